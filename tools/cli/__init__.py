@@ -1,0 +1,1 @@
+"""The `runtime` command: one file per subcommand."""
