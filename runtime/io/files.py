@@ -1,0 +1,55 @@
+"""Recordings on disk: which reader a file gets."""
+
+from pathlib import Path
+
+from runtime.errors import InputError
+from runtime.io.source import Source, SourceRequest
+from runtime.io.text_decoding import unreadable
+
+SUFFIXES = frozenset({".wav", ".wave", ".rf64", ".flac", ".npy", ".csv", ".tsv", ".txt", ".lvm"})
+
+_AUDIO_SUFFIXES = {".wav", ".wave", ".rf64", ".flac", ".aif", ".aiff", ".ogg", ".mp3", ".w64"}
+_AUDIO_MARKS = (b"RIFF", b"RIFX", b"RF64", b"fLaC", b"OggS")
+_NOT_READ = {
+    b"PK\x03\x04": "a zip archive (such as .xlsx or .npz); unpack it, or save it as CSV or .npy",
+    b"\xd0\xcf\x11\xe0": "an Excel 97 workbook; save it as CSV",
+    b"\x1f\x8b": "gzip-compressed; unpack it first",
+    b"\x89HDF": "an HDF5 file; save the signal as CSV or .npy",
+    b"MATLAB 5": "a MATLAB file; save the signal as CSV or WAV",
+    b"version https://git-lfs": "a Git LFS pointer; fetch the recording with `git lfs pull`",
+}
+
+
+def open_file(path: Path, request: SourceRequest) -> Source:
+    """Open a WAV, FLAC, NPY or delimited text recording. Its content outranks its suffix."""
+    start = _first_bytes(path)
+    for mark, what in _NOT_READ.items():
+        if start.startswith(mark):
+            raise InputError(f"{path}: this is {what}")
+    suffix = path.suffix.lower()
+    binary = b"\0" in start and not start.startswith((b"\xff\xfe", b"\xfe\xff"))
+    is_npy = start.startswith(b"\x93NUMPY")
+    if not is_npy and (start.startswith(_AUDIO_MARKS) or (binary and suffix in _AUDIO_SUFFIXES)):
+        from runtime.io.audio_file import AudioFile
+
+        return AudioFile(path, request)
+    if is_npy or (binary and suffix == ".npy"):
+        from runtime.io.npy_file import NpyFile
+
+        return NpyFile(path, request)
+    from runtime.io.text_file import TextFile
+
+    return TextFile(path, request)
+
+
+def _first_bytes(path: Path) -> bytes:
+    try:
+        if path.exists() and not path.is_file() and not path.is_dir():
+            raise InputError(f"{path}: not a regular file; pipe a stream to `--input -` instead")
+        with path.open("rb") as file:
+            start = file.read(512)
+    except OSError as error:
+        raise unreadable(path, error) from None
+    if not start:
+        raise InputError(f"{path}: the file is empty")
+    return start

@@ -1,0 +1,96 @@
+"""NumPy `.npy` recordings, read a block at a time and never unpickled."""
+
+import tokenize
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from runtime.errors import InputError, notice
+from runtime.io.column_choice import block_ticks, choose_channels
+from runtime.io.source import Samples, Source, SourceRequest
+from runtime.io.text_decoding import unreadable
+
+
+class NpyFile(Source):
+    """An array of real numbers, `[ticks]` or `[ticks, channels]`. Integers keep their values."""
+
+    def __init__(self, path: Path, request: SourceRequest) -> None:
+        self.name = str(path)
+        self.rate = request.rate or request.graph_rate
+        self._path = path
+        self._file = path.open("rb")
+        try:
+            self._read_header()
+            self._check_length(path.stat().st_size)
+            self._check_orientation(request)
+            self._chosen = choose_channels(self.name, self._width, request)
+        except BaseException:
+            self.close()
+            raise
+
+    def _read_header(self) -> None:
+        try:
+            if npy_format.read_magic(self._file) == (1, 0):
+                header = npy_format.read_array_header_1_0(self._file)
+            else:
+                header = npy_format.read_array_header_2_0(self._file)
+        except (ValueError, SyntaxError, TypeError, MemoryError, tokenize.TokenError):
+            raise InputError(f"{self.name}: not a .npy file, or its header is damaged") from None
+        shape, self._by_column, self._dtype = header
+        if self._dtype.kind not in "fiub":
+            raise InputError(
+                f"{self.name}: holds {self._dtype} values; save a plain array of real numbers"
+            )
+        if len(shape) not in (1, 2):
+            raise InputError(f"{self.name}: shape {shape}; expected [ticks] or [ticks, channels]")
+        if min(shape) <= 0:
+            raise InputError(f"{self.name}: holds no samples (shape {shape})")
+        self._ticks, self._width = (*shape, 1)[:2]
+        self._start = self._file.tell()
+
+    def _check_length(self, file_bytes: int) -> None:
+        row_bytes = self._width * self._dtype.itemsize
+        present = (file_bytes - self._start) // row_bytes
+        if present < self._ticks:
+            raise InputError(
+                f"{self.name}: truncated: its header promises {self._ticks} samples, "
+                f"but there are bytes for only {present}"
+            )
+        if extra := file_bytes - self._start - self._ticks * row_bytes:
+            notice(f"{self.name}: {extra} bytes after the first array are not read")
+
+    def _check_orientation(self, request: SourceRequest) -> None:
+        if not request.columns and self._ticks == request.channels < self._width:
+            raise InputError(
+                f"{self.name}: shape ({self._ticks}, {self._width}) looks like [channels, ticks]; "
+                "save its transpose, or choose with --columns"
+            )
+
+    def blocks(self) -> Iterator[Samples]:
+        step = block_ticks(len(self._chosen) if self._by_column else self._width)
+        for first in range(0, self._ticks, step):
+            count = min(step, self._ticks - first)
+            if self._by_column:
+                columns = [self._values(c * self._ticks + first, count) for c in self._chosen]
+                block = np.stack(columns, axis=1)
+            else:
+                rows = self._values(first * self._width, count * self._width)
+                block = rows.reshape(count, self._width)[:, self._chosen]
+            with np.errstate(over="ignore", invalid="ignore"):  # too large for float32: infinite
+                samples = np.ascontiguousarray(block, dtype=np.float32)
+            yield samples
+
+    def _values(self, first: int, count: int) -> np.ndarray:
+        try:
+            self._file.seek(self._start + first * self._dtype.itemsize)
+            data = self._file.read(count * self._dtype.itemsize)
+        except OSError as error:
+            raise unreadable(self._path, error) from None
+        if len(data) < count * self._dtype.itemsize:
+            raise InputError(f"{self.name}: the file shrank while it was being read")
+        return np.frombuffer(data, self._dtype)
+
+    def close(self) -> None:
+        self._file.close()

@@ -1,0 +1,78 @@
+"""Bytes to text, however an editor, spreadsheet or instrument encoded them."""
+
+import codecs
+import io
+import re
+from pathlib import Path
+from typing import TextIO
+
+from runtime.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_PROBE_BYTES = 4096
+_LARGEST_TEXT = 64 << 20
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    """Read bytes that are not UTF-8 as Windows-1252, wherever in a long file they turn up."""
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("spikeline-western", _as_western)
+
+
+def unreadable(path: Path, error: OSError) -> InputError:
+    """The error to raise for a file that the system would not open or read."""
+    if path.is_dir():
+        return InputError(f"{path}: this is a folder, not a file")
+    if isinstance(error, FileNotFoundError):
+        return InputError(f"{path}: no such file")
+    return InputError(f"{path}: cannot be read ({error.strerror or error})")
+
+
+def _encoding_of(start: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero in every other byte.
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
+
+
+def open_text(path: Path) -> TextIO:
+    """Open a text file for streaming. Every kind of line ending reads as a newline."""
+    try:
+        raw = path.open("rb")
+        start = raw.peek(_PROBE_BYTES)[:_PROBE_BYTES]
+    except OSError as error:
+        raise unreadable(path, error) from None
+    encoding = _encoding_of(start)
+    errors = "spikeline-western" if encoding.startswith("utf-8") else "replace"
+    # A logger that lost power leaves zeros after its last line.
+    if _CONTROL.search(start.decode(encoding, errors).rstrip("\0")):
+        raw.close()
+        raise InputError(f"{path}: expected text, but the file holds binary data")
+    return io.TextIOWrapper(raw, encoding=encoding, errors=errors, newline=None)
+
+
+def read_text(path: Path) -> str:
+    """The whole of a small text file."""
+    with open_text(path) as file:
+        try:
+            text = file.read(_LARGEST_TEXT + 1)
+        except OSError as error:
+            raise unreadable(path, error) from None
+    if len(text) > _LARGEST_TEXT:
+        raise InputError(f"{path}: larger than the limit of {_LARGEST_TEXT >> 20} MB")
+    return text
