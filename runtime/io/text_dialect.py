@@ -1,0 +1,125 @@
+"""How a table is punctuated: what parts its cells, and how its numbers are written."""
+
+import csv
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from runtime.errors import InputError, notice
+from runtime.io.text_dates import is_date
+
+COMMENT_MARKS = ("#", "//", "%")
+MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "---", "?"})
+
+_SEPARATORS = ("\t", ";", ",", "|", " ")  # the earlier wins a tie
+_SAMPLED_LINES = 60
+_PLAIN = re.compile(
+    r"[+-]?((\d+(\.\d*)?|[.,]\d+|\d+,\d+)(e[+-]?\d+)?|nan|inf|infinity)", re.I | re.A
+)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?", re.A)
+_TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.A)  # 1,234: one and a bit, or 1234
+_TYPOGRAPHY = str.maketrans("\u2212\u2019\u00a0\u202f\u2009", "-'   ")
+_SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """A separator (a space stands for any run of white space) and a decimal mark."""
+
+    separator: str = ","
+    decimal: str = "."
+    grouped: bool = False  # the table is known to group thousands with the other mark
+
+    def split(self, line: str) -> list[str]:
+        """The cells of a line, without their quotes and padding."""
+        if self.separator == " ":
+            return [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
+        cells = line.split(self.separator)
+        if '"' in line and len(line) < csv.field_size_limit():
+            cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
+        return [cell.strip() for cell in cells]
+
+    def number(self, cell: str) -> float:
+        """A cell's value, NaN if it is empty or NA. A ValueError says why it has none."""
+        text = cell if cell.isascii() else cell.translate(_TYPOGRAPHY)
+        if two_ways := _TWO_WAYS.fullmatch(text):
+            if two_ways[1] == self.decimal:
+                return float(text.replace(",", "."))
+            if not self.grouped:
+                raise ValueError(
+                    f"'{cell}' may have a decimal mark or a thousands separator; "
+                    "save the file with one decimal mark and no thousands separators"
+                )
+        elif _PLAIN.fullmatch(text):
+            return float(text.replace(",", "."))
+        if grouped := _GROUPED.fullmatch(text):
+            return float(text.replace(grouped[1], "").replace(",", "."))
+        if text.lower() in MISSING:
+            return math.nan
+        raise ValueError(f"{cell[:40]!r} is not a number")
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number in any dialect."""
+    text = cell if cell.isascii() else cell.translate(_TYPOGRAPHY)
+    return bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text))
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number, a date or a time of day."""
+    return is_number(cell) or is_date(cell)
+
+
+def detect_dialect(lines: Sequence[str], name: str) -> Dialect:
+    """The dialect of a table, which may have text columns. `name` is the file's, for messages."""
+    separator = detect_separator(lines)
+    split = Dialect(separator).split
+    return detect_decimal([split(line) for line in lines], separator, name)
+
+
+def detect_separator(lines: Sequence[str]) -> str:
+    """The separator that leaves the most cells readable, judged away from any title lines."""
+    filled = [line for line in lines if line.strip() and not line.startswith(COMMENT_MARKS)]
+    sample = filled[-_SAMPLED_LINES:]
+
+    def merit(separator: str) -> tuple[bool, float, bool]:
+        rows = [Dialect(separator).split(line) for line in sample]
+        cells = [cell for row in rows for cell in row[:50] if any(map(str.isdigit, cell))]
+        readable = sum(map(is_value, cells)) / max(1, len(cells))
+        splits = 2 * sum(len(row) > 1 for row in rows) > len(rows)
+        if separator == " ":
+            # Spaces also occur inside text cells, so they must do clearly better.
+            return splits and readable > 0.6, readable - 0.1, splits
+        return splits or readable > 0.6, readable, splits
+
+    return max(_SEPARATORS, key=merit)
+
+
+def detect_decimal(rows: Sequence[Sequence[str]], separator: str, name: str) -> Dialect:
+    """The dialect of rows that are already split."""
+    votes = {".": 0, ",": 0}
+    doubtful: dict[str, tuple[int, str]] = {}
+    whole, grouped = set(), False
+    for row in rows:
+        for column, cell in enumerate(row):
+            if two_ways := _TWO_WAYS.fullmatch(cell):
+                doubtful.setdefault(two_ways[1], (column, cell))
+            elif (match := _GROUPED.fullmatch(cell)) and match[1] in votes:
+                votes["." if match[1] == "," else ","] += 1
+                grouped = True
+            elif cell.lstrip("+-").isdigit():
+                whole.add(column)
+            elif is_number(cell):
+                votes["."] += "." in cell
+                votes[","] += "," in cell
+    if any(votes.values()):
+        return Dialect(separator, max(votes, key=votes.__getitem__), grouped)
+    if "," not in doubtful:
+        return Dialect(separator)
+    column, cell = doubtful[","]
+    doubt = f"{name}, column {column + 1}: '{cell}' may have a decimal comma or group thousands"
+    if separator == "," or column in whole or "." in doubtful:
+        raise InputError(f"{doubt}; save it with decimal points and no thousands separators")
+    notice(f"{doubt}; read as a decimal comma. If wrong, save it without thousands separators")
+    return Dialect(separator, ",")

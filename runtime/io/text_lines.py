@@ -1,0 +1,53 @@
+"""A text file as blocks of whole lines, so that memory does not depend on its length."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from pathlib import Path
+
+from runtime.errors import InputError, notice
+from runtime.io.text_decoding import open_text, unreadable
+
+LONGEST_LINE = 1 << 18
+_BLOCK_CHARACTERS = 1 << 17  # below the limit, so only a block's first line can exceed it
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Consecutive lines, joined by newlines."""
+
+    first: int  # counted from 1
+    text: str
+    unfinished: bool = False  # the file's last line, with no newline after it
+
+
+def read_lines(path: Path, start: int = 1, quiet: bool = False) -> Generator[Lines, None, None]:
+    """Yield the file from line `start` on."""
+    number, pending, zeros = 1, "", 0
+    with open_text(path) as file:
+        while True:
+            try:
+                chunk = file.read(_BLOCK_CHARACTERS)
+            except OSError as error:
+                raise unreadable(path, error) from None
+            if not chunk:
+                break
+            kept = chunk.rstrip("\0")
+            if "\0" in kept or (zeros and kept):
+                line = number + (0 if zeros else kept.count("\n", 0, kept.index("\0")))
+                raise InputError(f"{path}, line {line}: binary data in a text file")
+            zeros += len(chunk) - len(kept)
+            if len(pending) + len(kept.partition("\n")[0]) > LONGEST_LINE:
+                raise InputError(
+                    f"{path}, line {number}: longer than the limit of {LONGEST_LINE} characters; "
+                    "write one row for each sample"
+                )
+            text, newline, pending = (pending + kept).rpartition("\n")
+            count = text.count("\n") + len(newline)
+            if count and number + count > start:
+                skip = max(0, start - number)
+                yield Lines(number + skip, text.split("\n", skip)[-1])
+            number += count
+    if (pending := pending.rstrip("\x1a")) and number >= start:  # DOS ends a file with Ctrl-Z
+        yield Lines(number, pending, unfinished=True)
+    if zeros and not quiet:
+        notice(f"{path}: ignored {zeros} zero bytes at the end, as a power cut leaves them")
