@@ -15,8 +15,20 @@ class InputError(SpikelineError, ValueError):
     """A bad graph, file or argument. The message names the file, place and cause; exit 2."""
 
 
+class ParameterError(InputError):
+    """A node's parameter is wrong. The graph loader adds the file and the line."""
+
+    def __init__(self, parameter: str, cause: str) -> None:
+        super().__init__(parameter, cause)
+        self.parameter = parameter
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return f"{self.parameter}: {self.cause}" if self.parameter else self.cause
+
+
 def notice(message: str) -> None:
-    """Tell the user something that changes no result's validity, through the `spikeline` logger."""
+    """Tell the user something and go on, through the `spikeline` logger."""
     _log.warning(message)
 
 

@@ -1,0 +1,227 @@
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import float32 as f32
+from numpy.typing import NDArray
+
+from runtime import random_numbers
+from runtime.errors import ParameterError
+from runtime.kernel_intrinsics import LANES, at_least, lowest_bit, padded
+from runtime.kernel_math import flush, flush_due
+from runtime.kernels import inline
+from runtime.node import Node, Program
+from runtime.parameters import (
+    Array,
+    Delays,
+    Durations,
+    NonNegative,
+    NonNegatives,
+    Numbers,
+    Seed,
+    Size,
+    matrix,
+    parameter,
+    per_unit,
+)
+from runtime.streams import Floats, Ints, SignalBuffer, SpikeBuffer, Stream
+
+
+class Tables(NamedTuple):
+    weights: Floats  # [inputs, neurons]
+    inhibition: Floats  # the same, or empty
+    recurrent: Floats  # [neurons, neurons], or empty
+    neuron: Floats  # one row for each of the constants below
+    threshold: Floats
+    refractory: Ints
+
+
+# One table and not seven, because each array costs time in every call.
+LEAK, BIAS, RESET, SYN_DECAY, SYN_GAIN, INH_DECAY, INH_GAIN = range(7)
+
+
+class State(NamedTuple):
+    v: Floats
+    i: Floats
+    i_inh: Floats
+    drive: Floats  # bias plus weighted signal
+    held: Ints  # ticks that each neuron still has to wait; last, the longest of those waits
+
+
+class Lif(Node):
+    """A population of leaky integrate-and-fire neurons with current synapses.
+
+        tau_mem dv/dt = -v + i - i_inh + bias + weights · signal
+        tau_syn di/dt = -i                an input spike adds its row of `weights` to i
+        tau_inh di_inh/dt = -i_inh        and its row of `inhibition` to i_inh
+
+    Each tick is integrated exactly, with the signal held. A neuron that ends a tick with
+    v >= threshold spikes at that tick's time; v goes to `reset` and stays there for the
+    refractory time, while the currents go on. Its row of `recurrent` is added to i for the
+    next tick. All state starts at 0. Every parameter of a neuron takes one value or a list.
+    """
+
+    accepts = ("spikes", "signal")
+    emits = "spikes"
+    example = "size: 40, weights: 0.6, bias: 0.9, mismatch: 0.2, refractory: 2 ms, recurrent: 0.01"
+
+    size: Size = parameter("The number of neurons.")
+    weights: Numbers = parameter("`[inputs, size]`; may be negative.")
+    tau_mem: Durations = parameter("The membrane's time constant.", "20 ms")
+    tau_syn: Durations = parameter("The synapse's time constant.", "5 ms")
+    threshold: Numbers = parameter("The v at which a neuron spikes.", 1)
+    reset: Numbers = parameter("The v after a spike.", 0)
+    bias: Numbers = parameter("A constant drive.", 0)
+    refractory: Delays = parameter("The wait after a spike, rounded to whole ticks.", 0)
+    recurrent: Numbers | None = parameter("`[size, size]` weights, from row to column.", None)
+    inhibition: NonNegatives | None = parameter(
+        "`[inputs, size]` weights of a second, inhibitory synapse.", None
+    )
+    tau_inh: Durations = parameter("That synapse's time constant.", "5 ms")
+    mismatch: NonNegative = parameter(
+        "Each time constant of each neuron is multiplied by its own draw from a normal "
+        "distribution with mean 1 and this deviation (at least 0.1).",
+        0,
+    )
+    gain_mismatch: NonNegative = parameter("The same for each neuron's input weights.", 0)
+    seed: Seed = parameter("Chooses the mismatch.", 0)
+
+    def per_neuron(self, name: str) -> Array:
+        """A parameter's value for each neuron, with its mismatch."""
+        values = per_unit(name, getattr(self, name), self.size, "neurons")
+        return values * self._spread(name, self.mismatch) if name.startswith("tau") else values
+
+    def _spread(self, purpose: str, deviation: float) -> Array:
+        return np.maximum(1 + deviation * random_numbers.normal(self.seed, purpose, self.size), 0.1)
+
+    def _input_weights(self, name: str, inputs: int) -> Array:
+        if getattr(self, name) is None:
+            return np.zeros((0, self.size))
+        weights = matrix(name, getattr(self, name), inputs, self.size, "[inputs, size]")
+        return weights * self._spread("gain", self.gain_mismatch)
+
+    def _constants(self, rate: float) -> Array:
+        membrane, synapse, inhibitory = (
+            1 / (rate * self.per_neuron(name)) for name in ("tau_mem", "tau_syn", "tau_inh")
+        )
+        rows = [-np.expm1(-membrane), self.per_neuron("bias"), self.per_neuron("reset")]
+        for decay in (synapse, inhibitory):
+            rows += [-np.expm1(-decay), _current_to_voltage(membrane, decay)]
+        return np.array(rows)
+
+    def build(self, source: Stream) -> Program:
+        if np.any(self.per_neuron("reset") >= self.per_neuron("threshold")):
+            raise ParameterError("threshold", "must be above reset")
+        if source.kind == "signal" and self.inhibition is not None:
+            raise ParameterError("inhibition", "needs spikes; give a signal negative weights")
+        recurrent = np.zeros((0, self.size))
+        if self.recurrent is not None:
+            recurrent = matrix("recurrent", self.recurrent, self.size, self.size, "[size, size]")
+        refractory = np.minimum(np.round(self.per_neuron("refractory") * source.rate), 2**31 - 1)
+        tables = Tables(
+            self._input_weights("weights", source.width).astype(f32),
+            self._input_weights("inhibition", source.width).astype(f32),
+            recurrent.astype(f32),
+            self._constants(source.rate).astype(f32),
+            _pad(self.per_neuron("threshold"), np.inf),
+            refractory.astype(np.int32),
+        )
+        state = State(
+            np.zeros(padded(self.size), f32),
+            *np.zeros((3, self.size), f32),
+            held=np.zeros(self.size + 1, np.int32),
+        )
+        kernel = from_spikes if source.kind == "spikes" else from_signal
+        output = Stream("spikes", self.size, source.rate, per_tick=self.size)
+        return Program(output, kernel, tables, state)
+
+
+def _pad(values: NDArray[Any], filler: float) -> Floats:
+    return np.append(values, [filler] * (padded(len(values)) - len(values))).astype(f32)
+
+
+def _current_to_voltage(membrane: Array, synapse: Array) -> Array:
+    """What a unit current adds to v over one tick, given both decay rates per tick.
+
+    Written so that it also holds where the two are equal, or far apart.
+    """
+    apart = np.maximum(np.abs(membrane - synapse), 1e-300)
+    return membrane * np.exp(-np.minimum(membrane, synapse)) * (-np.expm1(-apart) / apart)
+
+
+@inline
+def add_row(current: Floats, weights: Floats, row: int) -> None:
+    for j in range(current.size):
+        current[j] += weights[row, j]
+
+
+@inline
+def fire(t: Tables, s: State, start: int, k: int, out: SpikeBuffer, used: int) -> int:
+    """End tick k: hold refractory neurons, and append the others' spikes. Returns the new total."""
+    size = s.i.size
+    if s.held[size] > 0:
+        s.held[size] -= 1
+        for j in range(size):
+            s.v[j] = t.neuron[RESET, j] if s.held[j] > 0 else s.v[j]
+            s.held[j] = max(np.int32(s.held[j] - 1), np.int32(0))
+    for first in range(0, size, LANES):
+        fired = at_least(s.v, t.threshold, first)
+        while fired != 0:
+            j = first + lowest_bit(fired)
+            fired &= fired - 1
+            s.v[j] = t.neuron[RESET, j]
+            s.held[j] = t.refractory[j]
+            s.held[size] = max(s.held[size], t.refractory[j])
+            out.tick[used] = k
+            out.unit[used] = j
+            used += 1
+            if t.recurrent.shape[0] > 0:
+                add_row(s.i, t.recurrent, j)
+    if flush_due(start + k):
+        flush(s.v)
+        flush(s.i)
+        flush(s.i_inh)
+    return used
+
+
+def from_spikes(
+    t: Tables, s: State, source: SpikeBuffer, out: SpikeBuffer, start: int, ticks: int
+) -> None:
+    inhibited = t.inhibition.shape[0] > 0
+    read = 0
+    used = 0
+    for k in range(ticks):
+        while read < source.used[0] and source.tick[read] == k:
+            add_row(s.i, t.weights, source.unit[read])
+            if inhibited:
+                add_row(s.i_inh, t.inhibition, source.unit[read])
+            read += 1
+        if inhibited:
+            for j in range(s.i.size):
+                current = s.i[j] * t.neuron[SYN_GAIN, j] - s.i_inh[j] * t.neuron[INH_GAIN, j]
+                s.v[j] += (t.neuron[BIAS, j] - s.v[j]) * t.neuron[LEAK, j] + current
+                s.i[j] -= s.i[j] * t.neuron[SYN_DECAY, j]
+                s.i_inh[j] -= s.i_inh[j] * t.neuron[INH_DECAY, j]
+        else:
+            for j in range(s.i.size):
+                current = s.i[j] * t.neuron[SYN_GAIN, j]
+                s.v[j] += (t.neuron[BIAS, j] - s.v[j]) * t.neuron[LEAK, j] + current
+                s.i[j] -= s.i[j] * t.neuron[SYN_DECAY, j]
+        used = fire(t, s, start, k, out, used)
+    out.used[0] = used
+
+
+def from_signal(
+    t: Tables, s: State, source: SignalBuffer, out: SpikeBuffer, start: int, ticks: int
+) -> None:
+    used = 0
+    for k in range(ticks):
+        for j in range(s.i.size):
+            s.drive[j] = t.neuron[BIAS, j] + t.weights[0, j] * source.values[k, 0]
+        for c in range(1, t.weights.shape[0]):
+            for j in range(s.i.size):
+                s.drive[j] += t.weights[c, j] * source.values[k, c]
+        for j in range(s.i.size):
+            s.v[j] += (s.drive[j] - s.v[j]) * t.neuron[LEAK, j] + s.i[j] * t.neuron[SYN_GAIN, j]
+            s.i[j] -= s.i[j] * t.neuron[SYN_DECAY, j]
+        used = fire(t, s, start, k, out, used)
+    out.used[0] = used

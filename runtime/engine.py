@@ -1,0 +1,142 @@
+"""The engine: samples in, each output node's spikes or frames out."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from runtime.errors import InputError
+from runtime.graph import load_graph
+from runtime.graph_file import GraphSource
+from runtime.outputs import concatenate
+from runtime.plan import Plan, make_plan, report_stale_models
+from runtime.schedule import make_schedule
+from runtime.taps import LatestOutputs, make_tap
+
+
+class Engine:
+    """A loaded graph with its state. Make one with `runtime.load`; use it from one thread."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        rows, self._steps = make_schedule(plan)
+        self._rows = rows.values
+        self._block = plan.block
+        self._calls = tuple(step.call for step in self._steps)
+        self._taps = {
+            name: make_tap(plan.stream(name), self._steps[plan.position[name]].out)
+            for name in plan.graph.outputs
+        }
+        self._latest = LatestOutputs(self._taps)
+        self._tick = 0
+        # For each shape that a call has had, the part of `_rows` that it fills.
+        self._targets: dict[tuple[int, ...], NDArray[np.float32]] = {}
+
+    @property
+    def rate(self) -> float:
+        """Samples per second."""
+        return self._plan.graph.input.rate
+
+    @property
+    def channels(self) -> int:
+        return self._plan.graph.input.channels
+
+    @property
+    def tick(self) -> int:
+        """The number of the next sample."""
+        return self._tick
+
+    @property
+    def counters(self) -> dict[str, int]:
+        """What went wrong so far, by `node.counter`: samples held, encoders saturated..."""
+        return {
+            f"{bound.step.node}.{name}": int(getattr(bound.state, name).sum())
+            for bound in self._steps
+            for name in bound.step.program.counters
+        }
+
+    def process(self, samples: ArrayLike) -> dict[str, Any]:
+        """Run `[ticks]` or `[ticks, channels]` samples. The result is the caller's to keep."""
+        samples = np.asarray(samples)
+        if not self._run(samples):
+            return self._process_long(samples)
+        start, ticks = self._latest.start, self._latest.ticks
+        outputs = {}
+        for name, tap in self._taps.items():
+            outputs[name] = tap(start, ticks, True)
+        return outputs
+
+    def process_view(self, samples: ArrayLike) -> Mapping[str, Any]:
+        """Like `process` with no copy: the result is valid only until the engine's next call."""
+        samples = np.asarray(samples)
+        return self._latest if self._run(samples) else self._process_long(samples)
+
+    def finish(self) -> dict[str, Any]:
+        """End the stream, and return whatever was still pending."""
+        for step in self._steps:
+            step.call(self._tick, 0)
+            if step.finish:
+                step.finish(self._tick, 0)
+        return {name: tap(self._tick, 0, True) for name, tap in self._taps.items()}
+
+    def skip(self, ticks: int) -> dict[str, Any]:
+        """Pass over missing samples: return what was pending, then start afresh `ticks` later."""
+        if ticks < 0:
+            raise InputError(f"cannot skip {ticks} ticks: time does not run backwards")
+        pending = self.finish()
+        for step in self._steps:
+            step.reset(keep_counters=True)
+        self._tick += int(ticks)
+        return pending
+
+    def reset(self) -> None:
+        """Return to the state of a fresh load."""
+        for step in self._steps:
+            step.reset()
+        self._tick = 0
+
+    def _run(self, samples: NDArray[Any]) -> bool:
+        """Run one block; False, with nothing done, if the samples are more than that."""
+        target = self._targets.get(samples.shape)
+        if target is None and (target := self._new_target(samples.shape)) is None:
+            return False
+        if samples.dtype.kind not in "fiub":
+            raise InputError(f"samples must be real numbers, not {samples.dtype}")
+        target[...] = samples
+        latest = self._latest
+        latest.start = start = self._tick
+        latest.ticks = ticks = len(target)
+        for call in self._calls:
+            call(start, ticks)
+        self._tick = start + ticks
+        return True
+
+    def _new_target(self, shape: tuple[int, ...]) -> NDArray[np.float32] | None:
+        flat = len(shape) == 1 and (self.channels == 1 or shape == (0,))
+        if not flat and shape[1:] != (self.channels,):
+            raise InputError(
+                f"samples have shape {list(shape)}, but the graph takes [ticks, {self.channels}]"
+            )
+        if shape[0] > self._block:
+            return None
+        if len(self._targets) > 256:
+            self._targets.clear()
+        self._targets[shape] = self._rows[: shape[0]].reshape(shape)
+        return self._targets[shape]
+
+    def _process_long(self, samples: NDArray[Any]) -> dict[str, Any]:
+        starts = range(0, len(samples), self._block)
+        parts = [self.process(samples[start : start + self._block]) for start in starts]
+        return {name: concatenate([part[name] for part in parts]) for name in self._taps}
+
+
+def load(graph: GraphSource, settings: Mapping[str, object] | None = None) -> Engine:
+    """Load a graph: a path, the name of a shipped graph, or a dict of the file's shape.
+
+    `settings` replaces parameters, as in `{"adm.delta": 0.2}`. Raises `InputError`, with the
+    file, line and cause, if the graph is wrong.
+    """
+    plan = make_plan(load_graph(graph, settings))
+    report_stale_models(plan.graph)
+    return Engine(plan)

@@ -1,0 +1,152 @@
+"""Reads a graph's YAML into plain data that remembers its lines."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML, YAMLError
+from ruamel.yaml.comments import CommentedMap, CommentedSeq
+from ruamel.yaml.scalarbool import ScalarBoolean
+
+from runtime.errors import InputError, suggest
+from runtime.io.text_decoding import read_text
+from runtime.registry import INSTALL_ROOT
+
+SHIPPED = INSTALL_ROOT / "graphs"
+MOST_BYTES = 1 << 20
+MOST_NESTING = 16
+MOST_VALUES = 500_000  # with aliases expanded
+
+Keys = tuple[str | int, ...]
+GraphSource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class GraphFile:
+    """A graph as written, not yet validated."""
+
+    data: dict[str, Any]
+    path: Path | None = None
+    places: dict[Keys, str] = field(default_factory=dict)
+
+    @property
+    def folder(self) -> Path:
+        return self.path.absolute().parent if self.path else Path.cwd()
+
+    def place(self, keys: Keys) -> str:
+        """`file:line` of a value, or of the nearest thing that holds it."""
+        for length in range(len(keys), -1, -1):
+            if keys[:length] in self.places:
+                return self.places[keys[:length]]
+        return "graph"
+
+    def error(self, keys: Keys, cause: str) -> InputError:
+        return InputError(f"{self.place(keys)}: {cause}")
+
+    def changed(self, settings: Mapping[str, object]) -> "GraphFile":
+        """A copy with other values for some `node.parameter` or `input.key`."""
+        data, places = dict(self.data), dict(self.places)
+        for setting, value in settings.items():
+            name, _, key = setting.rpartition(".")
+            place = f"{self.path or 'graph'} (setting {setting})"
+            if name == "input" and isinstance(data.get("input"), Mapping):
+                data["input"] = {**data["input"], key: value}
+                places["input", key] = place
+                continue
+            nodes = data.get("nodes")
+            nodes = nodes if isinstance(nodes, Mapping) else {}
+            if not name:
+                raise InputError(f"{place}: write it as node.parameter=value")
+            if not isinstance(nodes.get(name), Mapping):
+                raise InputError(f"{place}: no node '{name}'; {suggest(name, map(str, nodes))}")
+            data["nodes"] = {**nodes, name: {**nodes[name], key: value}}
+            places["nodes", name, key] = place
+        return replace(self, data=data, places=places)
+
+
+def shipped_names() -> list[str]:
+    return sorted(path.stem for path in SHIPPED.glob("*.yaml"))
+
+
+def find_graph(name: str | os.PathLike[str]) -> Path:
+    """A file, a folder that `runtime train` wrote, or the name of a shipped graph."""
+    path = Path(name)
+    for candidate in (path, path / "graph.yaml"):
+        if candidate.is_file():
+            return candidate
+    shipped = str(name).replace("-", "_")
+    if shipped in shipped_names():
+        return SHIPPED / f"{shipped}.yaml"
+    hint = suggest(path.stem, shipped_names())
+    raise InputError(f"{name}: no such graph file, and no shipped graph of that name; {hint}")
+
+
+def read_graph(source: GraphSource) -> GraphFile:
+    if isinstance(source, Mapping):
+        return GraphFile(dict(source))
+    path = find_graph(source)
+    if path.stat().st_size > MOST_BYTES:
+        raise InputError(f"{path}: over 1 MB, too big for a graph; put big arrays in .npy files")
+    data, places = parse_yaml(read_text(path), str(path))
+    if not isinstance(data, dict):
+        raise InputError(f"{path}:1: expected a graph: version, input, nodes and outputs")
+    return GraphFile(data, path, places)
+
+
+def parse_yaml(text: str, name: str) -> tuple[Any, dict[Keys, str]]:
+    """Plain data, and the place of each value in it."""
+    text = text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
+    try:
+        _refuse_tags_and_depth(text, name)
+        document = YAML().load(text)
+    except YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        cause = getattr(error, "problem", None) or str(error).splitlines()[0]
+        if "'\\t'" in cause:
+            cause = "a tab is used to indent; use spaces"
+        elif "duplicate key" in cause:
+            cause = cause.split(" with value")[0]
+        raise InputError(
+            f"{name}:{mark.line + 1 if mark else 1}: not valid YAML: {cause}"
+        ) from None
+    except InputError:
+        raise
+    except (ValueError, TypeError, RecursionError) as error:
+        raise InputError(f"{name}:1: not valid YAML: {error}") from None
+    places: dict[Keys, str] = {(): f"{name}:1"}
+    return _plain(document, (), name, places), places
+
+
+def _refuse_tags_and_depth(text: str, name: str) -> None:
+    depth = 0
+    for event in YAML().parse(text):
+        kind = type(event).__name__
+        depth += kind in ("MappingStartEvent", "SequenceStartEvent")
+        depth -= kind in ("MappingEndEvent", "SequenceEndEvent")
+        place = f"{name}:{event.start_mark.line + 1}"
+        if getattr(event, "tag", None):
+            raise InputError(f"{place}: YAML tags are not allowed ({event.tag})")
+        if depth > MOST_NESTING:
+            raise InputError(f"{place}: nested more than {MOST_NESTING} deep")
+
+
+def _plain(value: Any, keys: Keys, name: str, places: dict[Keys, str]) -> Any:
+    if len(places) > MOST_VALUES or len(keys) > MOST_NESTING:
+        raise InputError(f"{places[keys[:1]]}: its aliases expand to too much")
+    if isinstance(value, CommentedMap | CommentedSeq):
+        is_map = isinstance(value, CommentedMap)
+        items = {}
+        for key, item in value.items() if isinstance(value, CommentedMap) else enumerate(value):
+            inner = (*keys, str(key) if is_map else key)
+            position = (value.lc.data or {}).get(key)  # merged keys have none
+            places[inner] = f"{name}:{position[0] + 1}" if position else places[keys]
+            items[inner[-1]] = _plain(item, inner, name, places)
+        return items if is_map else list(items.values())
+    if isinstance(value, bool | ScalarBoolean):
+        return bool(value)
+    for kind in (int, float):
+        if isinstance(value, kind):
+            return kind(value)
+    return None if value is None else str(value)

@@ -1,0 +1,96 @@
+"""The node protocol: validated parameters that build a program for the engine to run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, ClassVar
+
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationInfo
+
+from runtime.errors import ParameterError
+from runtime.kernels import Kernel
+from runtime.models import Model, read_model
+from runtime.parameters import parameter, resolve_path
+from runtime.streams import Kind, Stream
+
+
+@dataclass(frozen=True)
+class Program:
+    """All that the engine needs to run a node.
+
+    `kernel(tables, state, source, out, start, ticks)` reads the buffer `source` and fills `out`
+    for one block of `ticks` that begins at the absolute tick `start`. `tables` and `state` are
+    named tuples of a module-level class. Tables (arrays and scalars) never change. State
+    (arrays) is all that the kernel may write, and is given as it is at the start of a stream.
+    """
+
+    output: Stream
+    kernel: Kernel
+    tables: Any
+    state: Any
+    delay: float = 0.0  # the longest wait, in seconds, before a change has had its full effect
+    counters: Mapping[str, str] = field(default_factory=dict)  # state field: what it counts
+    finish: Kernel | None = None  # like `kernel`; appends what is pending when the stream ends
+
+
+class Node(BaseModel):
+    """A node type. Its fields are its parameters, and its docstring is its reference page."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, validate_default=True, defer_build=True)
+
+    accepts: ClassVar[tuple[Kind, ...]]
+    emits: ClassVar[Kind]
+    needs_leads: ClassVar[bool] = False  # whether it reads spike times between ticks
+    # Parameters, as YAML, that work behind any stream it accepts: for the manual and the tests.
+    example: ClassVar[str]
+
+    def build(self, source: Stream) -> Program:
+        """Work out tables, state and output for a given input. May raise ParameterError."""
+        raise NotImplementedError
+
+
+def _model_or_path(value: object, info: ValidationInfo) -> Model | Path | None:
+    if value is None or isinstance(value, Model):
+        return value
+    if isinstance(value, str | Path):
+        return resolve_path(value, info)  # read later: training is what creates the file
+    raise ValueError(f"expected the path of a model file, not {value!r}")
+
+
+class Learner(Node):
+    """A node that `runtime train` fits, from its input on the training recordings."""
+
+    model: Annotated[Model | Path | None, PlainValidator(_model_or_path)] = parameter(
+        "The file of what it learned, written by `runtime train`.", None
+    )
+
+    @property
+    def learns(self) -> bool:
+        """False where the parameters leave nothing to learn."""
+        return True
+
+    def summarise(self, values: NDArray[Any]) -> NDArray[Any]:
+        """What `fit` needs from one recording's `[rows, width]` input."""
+        raise NotImplementedError
+
+    def fit(self, summaries: Sequence[NDArray[Any]]) -> dict[str, NDArray[Any]]:
+        """The arrays of the model."""
+        raise NotImplementedError
+
+    @cached_property
+    def stored(self) -> Model:
+        if self.model is None:
+            raise ParameterError("", "is untrained: it has no model; run `runtime train`")
+        return read_model(self.model) if isinstance(self.model, Path) else self.model
+
+    def learned(self, source: Stream) -> Model:
+        """The model, checked against the stream that it will now see."""
+        if self.stored.inputs != source.width:
+            raise ParameterError(
+                "model",
+                f"does not match the graph: it was trained on {self.stored.inputs} inputs, and "
+                f"the node now gets {source.width}; run `runtime train` again",
+            )
+        return self.stored

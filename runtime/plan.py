@@ -1,0 +1,118 @@
+"""Builds each node of a graph for the stream that it will get. Nothing is compiled yet."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from runtime.errors import ParameterError, notice
+from runtime.graph import INPUT, Graph
+from runtime.joins import join
+from runtime.memory import require_memory
+from runtime.node import Learner, Program
+from runtime.streams import Stream
+
+MOST_BLOCK_TICKS = 8192
+BUFFER_BUDGET = 24 << 20  # bytes for the worst case; what is never used is never touched
+
+
+@dataclass(frozen=True)
+class Step:
+    """One kernel call. Steps name their sources by position in the plan."""
+
+    node: str  # the node that it belongs to; a join belongs to the node that reads it
+    program: Program
+    sources: tuple[int, ...]
+    delay: float  # from the graph's input to this step's output, in seconds
+    is_join: bool = False
+    leads: bool = False  # whether anything reads its spikes' times between ticks
+
+    def fixed_bytes(self) -> int:
+        fields = (*self.program.tables, *self.program.state)
+        return sum(field.nbytes for field in fields if isinstance(field, np.ndarray))
+
+
+@dataclass(frozen=True)
+class Plan:
+    graph: Graph
+    steps: list[Step]
+    position: dict[str, int]  # the step that gives each node's output
+    block: int  # the most ticks that one pass of the kernels takes
+
+    def stream(self, name: str) -> Stream:
+        return self.steps[self.position[name]].program.output
+
+    def delay(self) -> float:
+        """The worst-case algorithmic delay of any output, in seconds."""
+        return max(self.steps[self.position[name]].delay for name in self.graph.outputs)
+
+    def bytes_of(self, name: str) -> int:
+        """A node's tables, state and worst-case buffers."""
+        return sum(
+            step.fixed_bytes()
+            + sum(a.nbytes for a in step.program.output.buffer(self.block, leads=step.leads))
+            for step in self.steps
+            if step.node == name
+        )
+
+
+def make_plan(graph: Graph) -> Plan:
+    with graph.blaming(INPUT):
+        steps = [Step(INPUT, graph.input.build(), (), 0.0)]
+    position = {INPUT: 0}
+
+    def add(name: str, program: Program, *sources: int, is_join: bool = False) -> int:
+        delay = program.delay + max(steps[source].delay for source in sources)
+        steps.append(Step(name, program, sources, delay, is_join))
+        require_memory(sum(s.fixed_bytes() + s.program.output.bytes_per_tick() for s in steps))
+        return len(steps) - 1
+
+    for name, entry in graph.nodes.items():
+        with graph.blaming(name):
+            source, *others = (position[source] for source in entry.inputs)
+            for other in others:
+                joined = join(steps[source].program.output, steps[other].program.output)
+                source = add(name, joined, source, other, is_join=True)
+            _check_model_type(graph, name)
+            position[name] = add(name, entry.node.build(steps[source].program.output), source)
+
+    per_tick = sum(step.program.output.bytes_per_tick() for step in steps)
+    block = int(min(max(BUFFER_BUDGET // per_tick, 1), MOST_BLOCK_TICKS))
+    return Plan(graph, _mark_leads(graph, steps, position), position, block)
+
+
+def _mark_leads(graph: Graph, steps: list[Step], position: dict[str, int]) -> list[Step]:
+    """Times between ticks cost a division a spike, so only streams that need them carry them."""
+    wanted = {position[name] for name in graph.outputs}
+    for index in range(len(steps) - 1, 0, -1):
+        step = steps[index]
+        if index in wanted if step.is_join else graph.nodes[step.node].node.needs_leads:
+            wanted.update(step.sources)
+    return [replace(step, leads=index in wanted) for index, step in enumerate(steps)]
+
+
+def _check_model_type(graph: Graph, name: str) -> None:
+    entry = graph.nodes[name]
+    if isinstance(entry.node, Learner) and entry.node.learns:
+        trained_as = entry.node.stored.node_type
+        if trained_as != entry.type:
+            raise ParameterError("model", f"is for a node of type {trained_as}, not {entry.type}")
+
+
+def report_stale_models(graph: Graph) -> None:
+    """One notice if a model fits the graph's shape, but was trained behind other settings."""
+    for name, entry in reversed(graph.nodes.items()):
+        if not (isinstance(entry.node, Learner) and entry.node.learns):
+            continue
+        now = graph.settings(entry.inputs)
+        changes = [
+            f"{setting} was {then} and is now {now[setting]}"
+            for setting, then in entry.node.stored.upstream.items()
+            if now.get(setting, then) != then
+        ]
+        if changes:
+            place = graph.file.place(("nodes", name, "model"))
+            notice(
+                f"{place}: '{name}' was trained on other settings ({'; '.join(changes)}), "
+                "so its answers may be wrong; run `runtime train` again"
+            )
+            return

@@ -1,0 +1,54 @@
+"""Numbers with units, as people write them: `20 ms`, `5kHz`, `1e-3`."""
+
+import math
+import numbers
+import re
+from decimal import Decimal
+from typing import Literal
+
+Dimension = Literal["time", "frequency", "number"]
+
+_UNITS: dict[Dimension, dict[str, str]] = {
+    "time": {"ns": "1e-9", "us": "1e-6", "ms": "1e-3", "s": "1", "min": "60", "h": "3600"},
+    "frequency": {"Hz": "1", "kHz": "1e3", "MHz": "1e6"},
+    "number": {"%": "0.01"},
+}
+_SPELLINGS = {
+    **dict.fromkeys(("µs", "μs"), "us"),
+    **dict.fromkeys(("hz", "HZ"), "Hz"),
+    **dict.fromkeys(("khz", "KHz", "Khz", "KHZ"), "kHz"),
+    "sec": "s",
+    "msec": "ms",
+}
+_EXAMPLES = {"time": "a time such as 20 ms", "frequency": "a frequency such as 5 kHz"}
+_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*([^\s\d.,]*)")
+
+
+def parse_quantity(value: object, dimension: Dimension) -> float:
+    """The value in SI units. Raises ValueError with the cause."""
+    expected = f"expected {_EXAMPLES.get(dimension, 'a number')}"
+    if isinstance(value, str):
+        match = _QUANTITY.fullmatch(value.strip().replace("−", "-"))
+        if not match:
+            hint = "; write decimals with a point" if re.search(r"\d,\d", value) else ""
+            raise ValueError(f"{expected}, not {value!r}{hint}")
+        units = _UNITS[dimension]
+        unit = _SPELLINGS.get(match[2], match[2])
+        if unit and unit not in units:
+            raise ValueError(f"{expected}, not {value!r}; the units are {', '.join(units)}")
+        # In decimal, so that `20 ms` and `0.02` are the same number.
+        number = float(Decimal(match[1]) * Decimal(units.get(unit, "1")))
+    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number = float(value) if -1e300 < float(Decimal(str(value))) < 1e300 else math.inf
+    else:
+        raise ValueError(f"{expected}, not {'nothing' if value is None else repr(value)}")
+    if not abs(number) < 1e30:
+        raise ValueError(f"must be finite and under 1e30, not {value}")
+    return number
+
+
+def format_time(seconds: float) -> str:
+    for unit, size in (("s", 1.0), ("ms", 1e-3)):
+        if seconds >= size:
+            return f"{seconds / size:.4g} {unit}"
+    return f"{seconds * 1e6:.4g} µs" if seconds else "0"

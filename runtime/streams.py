@@ -1,0 +1,71 @@
+"""The three kinds of stream, and the buffers that carry one block of each between kernels."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from runtime.memory import zeros
+
+Kind = Literal["signal", "spikes", "frames"]
+Floats = NDArray[np.float32]
+Ints = NDArray[np.int32]
+Counters = NDArray[np.int64]
+
+
+class SignalBuffer(NamedTuple):
+    values: Floats  # [ticks, channels]
+
+
+class SpikeBuffer(NamedTuple):
+    """Events in order of tick; those of one unit are in order of time."""
+
+    used: Ints  # [1]
+    tick: Ints  # counted from the start of the block
+    unit: Ints
+    lead: NDArray[np.float64]  # how far before its tick a spike came, in [0, 1); empty if unused
+
+
+class FrameBuffer(NamedTuple):
+    used: Ints  # [1]
+    tick: Ints  # ticks of the block that had passed when the frame was complete
+    values: Floats  # [frames, width]
+
+
+Buffer = SignalBuffer | SpikeBuffer | FrameBuffer
+SPARE_SPIKES = 4  # a kernel may write this many events past the last one that it keeps
+
+
+@dataclass(frozen=True)
+class Stream:
+    """What is known about a stream when the graph loads."""
+
+    kind: Kind
+    width: int  # channels, units, or values in a frame
+    rate: float  # ticks per second
+    per_tick: int = 0  # spikes: the most that one tick can hold
+    between_ticks: bool = False  # spikes: they have a `lead`
+    spacing: int = 1  # frames: the fewest ticks from one to the next
+    first: int | None = None  # frames: the tick of the first, if they come every `spacing`
+    trigger: object = None  # frames that come irregularly: equal for streams that come together
+    labels: tuple[str, ...] = ()  # frames: the values are these classes' probabilities
+    names: tuple[str, ...] = ()  # frames: what each value estimates
+
+    def bytes_per_tick(self) -> float:
+        if self.kind == "spikes":
+            return self.per_tick * (16 if self.between_ticks else 8)
+        return 4 * self.width / self.spacing
+
+    def buffer(self, ticks: int, *, leads: bool = False) -> Buffer:
+        """Room for the worst case of a block of `ticks`."""
+        if self.kind == "signal":
+            return SignalBuffer(zeros((ticks, self.width), np.float32))
+        used = zeros(1, np.int32)
+        if self.kind == "frames":
+            frames = ticks // self.spacing + 2
+            values = zeros((frames, self.width), np.float32)
+            return FrameBuffer(used, zeros(frames, np.int32), values)
+        events = ticks * self.per_tick + SPARE_SPIKES
+        lead = zeros(events if leads and self.between_ticks else 0, np.float64)
+        return SpikeBuffer(used, zeros(events, np.int32), zeros(events, np.int32), lead)
