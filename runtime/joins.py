@@ -26,6 +26,7 @@ def join(left: Stream, right: Stream) -> Program:
         between_ticks=left.between_ticks or right.between_ticks,
         labels=(),
         names=(),
+        frequencies=left.frequencies and right.frequencies and left.frequencies + right.frequencies,
     )
     kernels = {"signal": join_signals, "spikes": join_spikes, "frames": join_frames}
     return Program(output, kernels[left.kind], Tables(left.width), ())

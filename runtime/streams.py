@@ -51,6 +51,7 @@ class Stream:
     trigger: object = None  # frames that come irregularly: equal for streams that come together
     labels: tuple[str, ...] = ()  # frames: the values are these classes' probabilities
     names: tuple[str, ...] = ()  # frames: what each value estimates
+    frequencies: tuple[float, ...] = ()  # the centre of each channel's or unit's band, if known
 
     def bytes_per_tick(self) -> float:
         if self.kind == "spikes":

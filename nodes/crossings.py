@@ -1,0 +1,91 @@
+from collections.abc import Sequence
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from numpy import float32 as f32
+from numpy.typing import NDArray
+
+from runtime.calibration import channel_spread, typical_spread
+from runtime.kernel_intrinsics import LANES, at_least, lowest_bit, padded
+from runtime.kernel_math import ONE, ZERO
+from runtime.node import Learner, Program
+from runtime.parameters import Auto, NonNegatives, Numbers, Positive, parameter, per_unit
+from runtime.streams import Floats, SignalBuffer, SpikeBuffer, Stream
+
+
+class Tables(NamedTuple):
+    upper: Floats
+    lower: Floats
+    ones: Floats
+
+
+class State(NamedTuple):
+    armed: Floats  # 1 or 0, as floats so that the loop has one vector width
+    fired: Floats
+
+
+class Crossings(Learner):
+    """A spike at each upward crossing of a threshold, with hysteresis.
+
+    Channel c gives unit c. It spikes when x >= threshold + hysteresis, if x has been under
+    threshold - hysteresis since its last spike (or since the start). A band's oscillation so
+    becomes one spike a cycle, which is what `spll` locks on.
+    """
+
+    accepts = ("signal",)
+    emits = "spikes"
+    example = "hysteresis: 0.1"
+
+    threshold: Numbers = parameter("The level that is crossed, by channel.", 0)
+    hysteresis: Annotated[NonNegatives | None, Auto] = parameter(
+        "How far past it the signal must go, by channel; `auto` learns it.", "auto"
+    )
+    scale: Positive = parameter("Learned hysteresis is this times the channel's median RMS.", 0.25)
+
+    @property
+    def learns(self) -> bool:
+        return self.hysteresis is None
+
+    def summarise(self, values: NDArray[Any]) -> NDArray[Any]:
+        return channel_spread(values)
+
+    def fit(self, summaries: Sequence[NDArray[Any]]) -> dict[str, NDArray[Any]]:
+        return {"rms": typical_spread(summaries)}
+
+    def build(self, source: Stream) -> Program:
+        channels = source.width
+        threshold = per_unit("threshold", self.threshold, channels, "channels")
+        margin: NDArray[Any]
+        if self.hysteresis is None:
+            margin = self.scale * self.learned(source).array("rms", channels)
+        else:
+            margin = per_unit("hysteresis", self.hysteresis, channels, "channels")
+        tables = Tables(
+            (threshold + margin).astype(f32),
+            (threshold - margin).astype(f32),
+            np.ones(padded(channels), f32),
+        )
+        state = State(np.zeros(channels, f32), np.zeros(padded(channels), f32))
+        output = Stream("spikes", channels, source.rate, channels, frequencies=source.frequencies)
+        return Program(output, cross, tables, state, delay=1 / source.rate)
+
+
+def cross(
+    t: Tables, s: State, source: SignalBuffer, out: SpikeBuffer, start: int, ticks: int
+) -> None:
+    used = 0
+    for k in range(ticks):
+        for c in range(s.armed.size):
+            x = source.values[k, c]
+            armed = s.armed[c]
+            fired = armed if x >= t.upper[c] else ZERO
+            s.fired[c] = fired
+            s.armed[c] = ONE if x < t.lower[c] else armed - fired
+        for first in range(0, s.armed.size, LANES):
+            crossed = at_least(s.fired, t.ones, first)
+            while crossed != 0:
+                out.tick[np.uintp(used)] = k
+                out.unit[np.uintp(used)] = first + lowest_bit(crossed)
+                used += 1
+                crossed &= crossed - 1
+    out.used[0] = used
