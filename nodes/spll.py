@@ -1,0 +1,227 @@
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy import float32 as f32
+
+from runtime.errors import ParameterError
+from runtime.kernel_intrinsics import LANES, at_least, lowest_bit, padded
+from runtime.kernel_math import ONE, ZERO, flush, flush_due
+from runtime.kernels import inline
+from runtime.memory import require_memory
+from runtime.node import Node, Program
+from runtime.parameters import Array, Frequencies, Positives, parameter
+from runtime.streams import Floats, SpikeBuffer, Stream
+
+# The authors' loop: times in seconds, and currents times TAU_CCO, so that the threshold is 1.
+TAU_CCO, TAU_FAC, TAU_TDE = 0.1, 0.005, 0.01
+PAPER_RATE = 1000.0
+PAPER_BIASES = np.linspace(16, 116, 50) * TAU_CCO
+FEEDBACK = f32(1 * TAU_CCO)
+TRIGGER = f32(10_000 / PAPER_RATE)  # their trigger current lasts one tick: this is its charge
+SUITED_FREQUENCY = 40.0  # a scaled loop is theirs, run at its own frequency over this one
+FEWEST_TICKS = 4  # in a period: with fewer, the phase detector cannot tell early from late
+MOST_TICKS = 1e6  # with more, a tick's step is lost in float32 rounding
+
+
+class Tables(NamedTuple):
+    loop: Floats  # one row for each of the constants below
+    ones: Floats
+    per_input: int
+    carry: f32  # what becomes of the CCO's overshoot at a spike
+    refractory: f32  # 1 if the CCO rests for the tick after a spike, else 0
+    tde_offset: int  # the first unit of each kind, or -1 if it is not emitted
+    cco_offset: int
+
+
+BIAS, CCO_LEAK, FAC_LEAK, TDE_LEAK = range(4)
+
+
+class State(NamedTuple):
+    v_cco: Floats
+    i_syn: Floats
+    fac: Floats
+    v_tde: Floats
+    cco_fired: Floats  # 1 or 0, as floats so that the loop has one vector width
+    tde_fired: Floats
+
+
+class Spll(Node):
+    """A bank of spiking phase-locked loops (Mastella, Tiemens and Chicca).
+
+    Each loop is an oscillator (CCO) and a phase detector (TDE), both neurons with threshold 1:
+
+        4 T dv_cco/dt = -v_cco + bias + i     the bias makes the free-running period T
+        4 T di/dt = -i                        a TDE spike adds 0.1 to i, from the next tick
+        0.2 T dfac/dt = -fac                  an input spike adds 1 to fac
+        0.4 T dv_tde/dt = -v_tde              a CCO spike adds 10 fac to v_tde
+
+    So the TDE spikes when the CCO comes less than about half a period after an input spike,
+    and that hurries the CCO. A loop locks on input from its own frequency to about 8 % above,
+    and on whole fractions of those. The TDE is quietest where the two frequencies are equal,
+    and busiest at the far edge of the lock. Decay is exact over a tick, and the CCO restarts
+    from the moment it crossed, so that a period need not be a whole number of ticks.
+
+    There is one loop for each input unit and frequency: unit = input × loops + loop.
+
+    `preset: paper` is the authors' simulation instead: forward Euler at 1 kHz, T = 25 ms in
+    every loop's time constants, and a CCO that resets to 0 and rests for one tick. Its periods
+    are whole ticks. Without frequencies it has their 50 loops, from about 10 to 100 Hz.
+    """
+
+    accepts = ("spikes",)
+    emits = "spikes"
+    example = "frequencies: [20 Hz, 33 Hz, 50 Hz, 120 Hz], emit: both"
+
+    frequencies: Frequencies | None = parameter(
+        "The free-running frequencies, up to a quarter of the rate: a list, or `[inputs, loops]`.",
+        None,
+    )
+    ratios: Positives | None = parameter(
+        "In place of `frequencies`, behind a filter bank: multiples of each input unit's centre "
+        "frequency. Loops are capped at a quarter of the rate.",
+        None,
+    )
+    emit: Literal["tde", "cco", "both"] = parameter(
+        "Whose spikes come out; with `both`, the CCO units follow all the TDE units.", "tde"
+    )
+    preset: Literal["paper"] | None = parameter("The authors' constants; needs 1 kHz.", None)
+
+    def loop_frequencies(self, source: Stream) -> Array:
+        """The free-running frequency asked of each loop, as `[inputs, loops]`."""
+        if self.frequencies is not None and self.ratios is not None:
+            raise ParameterError("ratios", "cannot be given together with frequencies")
+        fastest, slowest = source.rate / FEWEST_TICKS, source.rate / MOST_TICKS
+        if self.ratios is not None:
+            if not source.frequencies:
+                raise ParameterError(
+                    "ratios",
+                    "needs the centre frequency of each input unit, which is known only behind "
+                    "a filter bank; give frequencies instead",
+                )
+            name, centres = "ratios", np.array(source.frequencies)[:, None]
+            wanted = np.minimum(centres * _per_input(name, self.ratios, source.width), fastest)
+        elif self.frequencies is not None:
+            name, wanted = "frequencies", _per_input("frequencies", self.frequencies, source.width)
+        else:
+            raise ParameterError("frequencies", "is required, unless ratios or a preset is given")
+        if wanted.max() > fastest or wanted.min() < slowest:
+            worst = wanted.max() if wanted.max() > fastest else wanted.min()
+            raise ParameterError(
+                name,
+                f"a loop at {worst:g} Hz cannot run at a rate of {source.rate:g} Hz, "
+                f"which carries loops from {slowest:g} to {fastest:g} Hz",
+            )
+        return wanted
+
+    def _scaled_constants(self, source: Stream) -> Array:
+        speed = self.loop_frequencies(source) / SUITED_FREQUENCY
+        leaks = [-np.expm1(-speed / (tau * source.rate)) for tau in (TAU_CCO, TAU_FAC, TAU_TDE)]
+        bias = -1 / np.expm1(-1 / (SUITED_FREQUENCY * TAU_CCO))
+        return np.array(np.broadcast_arrays(bias, *leaks))
+
+    def _paper_constants(self, source: Stream) -> Array:
+        if source.rate != PAPER_RATE:
+            raise ParameterError(
+                "preset",
+                f"the paper's constants are for a rate of 1 kHz, not {source.rate:g} Hz; "
+                "without the preset, frequencies work at any rate",
+            )
+        leaks = [1 / (tau * PAPER_RATE) for tau in (TAU_CCO, TAU_FAC, TAU_TDE)]
+        if self.frequencies is None and self.ratios is None:
+            bias = _per_input("preset", PAPER_BIASES, source.width)
+        else:
+            # One tick of a period is rest; crossing in mid-tick rounds it to the nearest.
+            rising = np.round(PAPER_RATE / self.loop_frequencies(source)) - 1.5
+            if rising.max() > 1000:
+                raise ParameterError("preset", "has no loop slower than 1 Hz; leave it out")
+            bias = 1 / (1 - (1 - leaks[0]) ** rising)
+        return np.array(np.broadcast_arrays(bias, *leaks))
+
+    def build(self, source: Stream) -> Program:
+        paper = self.preset == "paper"
+        constants = self._paper_constants(source) if paper else self._scaled_constants(source)
+        size = constants[BIAS].size
+        loop = np.zeros((len(constants), padded(size)), f32)  # spare loops have no bias
+        loop[:, :size] = constants.reshape(-1, size)
+        tables = Tables(
+            loop,
+            np.ones(padded(size), f32),
+            per_input=size // source.width,
+            # The slope of v_cco at 0 over its slope at 1.
+            carry=f32(0 if paper else np.exp(1 / (SUITED_FREQUENCY * TAU_CCO))),
+            refractory=f32(paper),
+            tde_offset=-1 if self.emit == "cco" else 0,
+            cco_offset={"tde": -1, "cco": 0, "both": size}[self.emit],
+        )
+        state = State(*np.zeros((len(State._fields), padded(size)), f32))
+        state.v_cco[:size] = 1  # every CCO starts with a spike
+        units = 2 * size if self.emit == "both" else size
+        output = Stream("spikes", units, source.rate, per_tick=units)
+        # An input spike is not felt until the CCO's next one.
+        ticks = np.log1p(-1 / constants[BIAS]) / np.log1p(-constants[CCO_LEAK]) + 2 * paper
+        return Program(output, track, tables, state, delay=float(ticks.max()) / source.rate)
+
+
+def _per_input(name: str, values: Array, inputs: int) -> Array:
+    if values.ndim > 2 or (values.ndim == 2 and len(values) != inputs):
+        raise ParameterError(
+            name,
+            f"has shape {list(values.shape)}; give a list, or one row for each of {inputs} inputs",
+        )
+    loops = np.atleast_1d(values).shape[-1]
+    require_memory(128 * inputs * loops, name)
+    return np.broadcast_to(values, (inputs, loops))
+
+
+@inline
+def advance(t: Tables, s: State) -> None:
+    """One tick of every loop, with no branch, so that it is vectorised."""
+    for j in range(s.v_cco.size):
+        i = s.i_syn[j] - s.i_syn[j] * t.loop[CCO_LEAK, j] + FEEDBACK * s.tde_fired[j]
+        awake = ONE - t.refractory * s.cco_fired[j]
+        v = s.v_cco[j] + (t.loop[BIAS, j] + i - s.v_cco[j]) * (t.loop[CCO_LEAK, j] * awake)
+        fac = s.fac[j]
+        trigger = TRIGGER * fac if v >= ONE else ZERO
+        u = s.v_tde[j] - s.v_tde[j] * t.loop[TDE_LEAK, j] + trigger
+        s.i_syn[j] = i
+        s.fac[j] = fac - fac * t.loop[FAC_LEAK, j]
+        s.v_cco[j] = (v - ONE) * t.carry if v >= ONE else v
+        s.cco_fired[j] = ONE if v >= ONE else ZERO
+        s.v_tde[j] = ZERO if u >= ONE else u
+        s.tde_fired[j] = ONE if u >= ONE else ZERO
+
+
+@inline
+def collect(fired: Floats, ones: Floats, offset: int, k: int, out: SpikeBuffer, used: int) -> int:
+    """Append the spikes of tick k. Returns the new total."""
+    for first in range(0, fired.size, LANES):
+        mask = at_least(fired, ones, first)
+        while mask != 0:
+            out.tick[np.uintp(used)] = k
+            out.unit[np.uintp(used)] = offset + first + lowest_bit(mask)
+            used += 1
+            mask &= mask - 1
+    return used
+
+
+def track(
+    t: Tables, s: State, source: SpikeBuffer, out: SpikeBuffer, start: int, ticks: int
+) -> None:
+    read = 0
+    used = 0
+    for k in range(ticks):
+        while read < source.used[0] and source.tick[np.uintp(read)] == k:
+            first = source.unit[np.uintp(read)] * t.per_input
+            for j in range(t.per_input):
+                s.fac[np.uintp(first + j)] += ONE
+            read += 1
+        advance(t, s)
+        if t.tde_offset >= 0:
+            used = collect(s.tde_fired, t.ones, t.tde_offset, k, out, used)
+        if t.cco_offset >= 0:
+            used = collect(s.cco_fired, t.ones, t.cco_offset, k, out, used)
+        if flush_due(start + k):
+            flush(s.i_syn)
+            flush(s.fac)
+            flush(s.v_tde)
+    out.used[0] = used
