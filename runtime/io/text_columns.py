@@ -36,6 +36,7 @@ _INDEX_NAME = re.compile(
     r"(sample|row|record|frame|scan)?s? ?(index|idx|number|num|no|nr|id|count(er)?)?"
     r"|n|i|k|x|seq|sequence|instant|ticks?|unnamed"
 )
+_OF_DAY = re.compile(r"of[ _]?day", re.I)  # not a unit
 _SETTING = r"\W{0,3}(?:[(\[](\w+)[)\]])?[\s:=,;\"]*(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?) ?([a-zµμ/]*)"
 _STATED_RATE = re.compile(rf"(?:sampl\w{{1,3}}[ _]?(?:rate|freq\w*)|\bfs|^\W*rate){_SETTING}", re.I)
 _STATED_STEP = re.compile(
@@ -83,9 +84,22 @@ def assign_columns(
             f"a signal because the graph takes {request.channels} channels"
         )
         signals = numeric
+    silent = [c for c in _empty_columns(layout) if c > min(numeric, default=0)]
+    if len(signals) + len(silent) == request.channels:
+        signals = sorted(signals + silent)
     chosen = choose_columns(name, layout.names, signals, request)
     times = [time for time in times if not (time.guessed and time.index in chosen)]
     return max(times, key=lambda time: _merit(layout, time), default=None), chosen
+
+
+def _empty_columns(layout: Layout) -> list[int]:
+    """Named columns with nothing in them so far, such as a sensor that is still starting."""
+    width = min(map(len, layout.rows))
+    return [
+        column
+        for column, name in enumerate(layout.names[:width])
+        if name not in ("", "Comment", "Start", "Increment") and not any(layout.cells(column))
+    ]
 
 
 def _merit(layout: Layout, time: TimeColumn) -> tuple[int, bool, bool]:
@@ -126,7 +140,7 @@ def _counts_rows(layout: Layout, column: int) -> bool:
 
 def _numeric_time(layout: Layout, column: int, leading: bool) -> TimeColumn | None:
     name = layout.names[column]
-    words, unit_words = _words(name), _words(layout.units[column])
+    words, unit_words = _words(_OF_DAY.sub("", name)), _words(layout.units[column])
     said = unit_words if len(unit_words) == 1 else []
     unit = next((_SECONDS[word] for word in [*said, *words[::-1]] if word in _SECONDS), None)
     if name == "X_Value":  # LabVIEW

@@ -20,6 +20,7 @@ _PLAIN = re.compile(
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?", re.A)
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.A)  # 1,234: one and a bit, or 1234
 _TYPOGRAPHY = str.maketrans("\u2212\u2019\u00a0\u202f\u2009", "-'   ")
+_SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')
 
 
@@ -60,6 +61,12 @@ class Dialect:
         raise ValueError(f"{cell[:40]!r} is not a number")
 
 
+def is_comment(line: str) -> bool:
+    """Whether a line is a comment, and not a row that starts with #N/A or #DIV/0!."""
+    text = line.lstrip()
+    return text.startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(text)
+
+
 def is_number(cell: str) -> bool:
     """Whether a cell is a number in any dialect."""
     text = cell if cell.isascii() else cell.translate(_TYPOGRAPHY)
@@ -80,7 +87,7 @@ def detect_dialect(lines: Sequence[str], name: str) -> Dialect:
 
 def detect_separator(lines: Sequence[str]) -> str:
     """The separator that leaves the most cells readable, judged away from any title lines."""
-    filled = [line for line in lines if line.strip() and not line.startswith(COMMENT_MARKS)]
+    filled = [line for line in lines if line.strip() and not is_comment(line)]
     sample = filled[-_SAMPLED_LINES:]
 
     def merit(separator: str) -> tuple[bool, float, bool]:

@@ -11,11 +11,11 @@ from pathlib import Path
 from runtime.errors import InputError, notice
 from runtime.io.source import SourceRequest
 from runtime.io.text_dialect import (
-    COMMENT_MARKS,
     MISSING,
     Dialect,
     detect_decimal,
     detect_separator,
+    is_comment,
     is_value,
 )
 from runtime.io.text_lines import read_lines
@@ -59,11 +59,13 @@ def read_layout(path: Path, request: SourceRequest) -> Layout:
     if separator in ",\t" and (settled := _settle_lone_comma(path, lines[floor:], request)):
         separator = settled
     split = Dialect(separator).split
-    rows = [[] if _is_comment(line) or i < floor else split(line) for i, line in enumerate(lines)]
+    rows = [[] if is_comment(line) or i < floor else split(line) for i, line in enumerate(lines)]
     columns = _value_columns(rows)
     start = _first_data_row(path, rows, columns)
     data = [row for row in rows[start:] if any(is_value(cell) for cell in row)]
     width = Counter(map(len, data)).most_common(1)[0][0]
+    if len(data) > 1 and len(data[-1]) < width:
+        data.pop()  # perhaps cut short, so it shows nothing about its columns
     header = _header(lines[:start], separator, columns, width)
     names, units = ([*header.values(), [], []])[:2]
     skipped = [i + 1 for i in range(start) if any(rows[i]) and i not in header]
@@ -93,14 +95,9 @@ def _head(path: Path) -> list[str]:
     return lines[:_HEAD_LINES]
 
 
-def _is_comment(line: str) -> bool:
-    text = line.lstrip()
-    return text.startswith(COMMENT_MARKS) and not text.startswith("#N/A")
-
-
 def _settle_lone_comma(path: Path, lines: list[str], request: SourceRequest) -> str | None:
     """The separator when every row is like 12,5: one number or two. None for other files."""
-    filled = [line.strip() for line in lines if line.strip() and not _is_comment(line)]
+    filled = [line.strip() for line in lines if line.strip() and not is_comment(line)]
     matches = [_ONE_COMMA.fullmatch(line) for line in filled]
     pairs = [match for match in matches if match and match[2]]
     if not pairs:
@@ -122,7 +119,10 @@ def _settle_lone_comma(path: Path, lines: list[str], request: SourceRequest) -> 
     if re.fullmatch(r"\S+|.*[)\]\"]", header) or sum(map(bool, matches)) > len(pairs) + 1:
         return one
     rising = len(pairs) > 2 and all(float(a[1]) < float(b[1]) for a, b in pairwise(pairs))
-    if rising or request.columns or request.channels > 1:
+    if rising or request.channels > 1:
+        return two
+    if request.columns:
+        notice(f"{path}: '{pairs[0][0][:40]}' is read as two columns, not as a decimal comma")
         return two
     raise InputError(
         f"{path}: '{pairs[0][0][:40]}' may be two columns or one number with a decimal comma; "
@@ -159,7 +159,8 @@ def _first_data_row(path: Path, rows: list[list[str]], columns: tuple[int, ...])
         if (data or blank) and (data or index == 0) and any(map(is_value, _flat([row, *later]))):
             return index
         under_header = whole and not any(readable)
-    raise InputError(f"{path}: no rows of numbers in its first {_HEAD_LINES} lines")
+    where = f" in its first {_HEAD_LINES} lines" if len(rows) == _HEAD_LINES else ""
+    raise InputError(f"{path}: holds no samples (no rows of numbers{where})")
 
 
 def _flat(rows: Sequence[list[str]]) -> list[str]:
@@ -184,7 +185,7 @@ def _header(
 ) -> dict[int, list[str]]:
     """The row of names and then any row of units, by line index."""
     filled = [(index, line) for index, line in enumerate(above) if line.strip(" \t,;|-=")]
-    plain = [(index, line) for index, line in filled if not _is_comment(line)]
+    plain = [(index, line) for index, line in filled if not is_comment(line)]
     for candidates in (plain, filled):
         found: dict[int, list[str]] = {}
         for index, line in reversed(candidates[-2:]):
@@ -204,7 +205,7 @@ def _header(
 
 
 def _header_cells(line: str, separator: str, width: int) -> list[str]:
-    if _is_comment(line):
+    if is_comment(line):
         line = line.lstrip().lstrip("#/% ")
     cells = Dialect(separator).split(line)
     if separator == " " and len(cells) != width:

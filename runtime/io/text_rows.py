@@ -1,5 +1,6 @@
 """Lines of a table to numbers: numpy's parser for clean blocks, cell by cell for the rest."""
 
+import re
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from runtime.errors import InputError, notice
 from runtime.io.column_choice import column_label
-from runtime.io.text_dialect import COMMENT_MARKS, is_number, is_value
+from runtime.io.text_dialect import COMMENT_MARKS, is_comment, is_number, is_value
 from runtime.io.text_layout import LABVIEW_HEADER_END, Layout
 from runtime.io.text_lines import Lines
 
@@ -34,7 +35,8 @@ class RowParser:
     def __init__(
         self, name: str, layout: Layout, columns: list[int], readers: dict[int, CellReader]
     ) -> None:
-        self._name, self._layout, self._columns, self._readers = name, layout, columns, readers
+        self._name, self._layout, self._columns = name, layout, columns
+        self._readers: dict[int | str, CellReader] = dict(readers.items())
         self._dialect = layout.dialect
         self._usual_width = Counter(map(len, layout.rows)).most_common(1)[0][0]
         filled = sorted(max(i for i, cell in enumerate(row) if cell) for row in layout.rows)
@@ -50,11 +52,17 @@ class RowParser:
 
     def parse(self, blocks: Iterable[Lines]) -> Iterator[Rows]:
         """Yield the rows of each block that has any."""
+        found = False
         for block in blocks:
             lines = block.text.split("\n")
             rows = self._parse_clean(block, lines) or self._parse_carefully(block, lines)
             if len(rows.values):
+                found = True
                 yield rows
+        if self._in_segment_header:
+            raise InputError(f"{self._name}: a LabVIEW header lacks its {LABVIEW_HEADER_END}")
+        if not found:
+            raise self._footer[1] if self._footer else InputError(f"{self._name}: holds no samples")
 
     def report(self, timed: bool) -> None:
         """Say what was passed over. Empty rows cannot hide a sample where rows have times."""
@@ -81,7 +89,7 @@ class RowParser:
                     lines,
                     delimiter=None if separator == " " else separator,
                     usecols=self._columns,
-                    converters=self._readers or None,  # type: ignore[arg-type]
+                    converters=self._readers,
                     comments=None,
                     quotechar='"',
                     ndmin=2,
@@ -106,6 +114,8 @@ class RowParser:
                     self._footer = self._footer or (number, error)
                 elif block.unfinished and self._is_cut_short(cells):
                     self._skip("a last line that was cut short", number)
+                elif line.count('"') % 2:
+                    raise InputError(f"{error}; a quoted cell must end on its line") from None
                 else:
                     raise (self._footer[1] if self._footer else error) from None
                 continue
@@ -124,7 +134,7 @@ class RowParser:
                 return False
             first, count = self._empty_run or (number, 0)
             self._empty_run = first, count + 1
-        elif text.startswith(COMMENT_MARKS) and not _is_spreadsheet_error(cells[0]):
+        elif is_comment(text):
             self._skip("comment lines", number)
         elif text in self._above and not is_number(cells[0]):
             self._skip("repeated header lines", number)
@@ -145,7 +155,7 @@ class RowParser:
 
     def _could_be_footer(self, cells: list[str]) -> bool:
         apart = self._empty_run or self._footer or sum(map(bool, cells)) < self._least_width
-        return bool(apart) and cells[0][:1].isalpha() and not is_value(cells[0])
+        return bool(apart and re.match(r"[^\d+.,-]", cells[0])) and not is_value(cells[0])
 
     def _is_cut_short(self, cells: list[str]) -> bool:
         return len(cells) < self._least_width or cells[-1].endswith(("e", "E", "-", "+"))
@@ -165,7 +175,3 @@ class RowParser:
                 label = column_label(self._layout.names, column)
                 raise InputError(f"{self._name}, line {number}, column {label}: {error}") from None
         return row
-
-
-def _is_spreadsheet_error(cell: str) -> bool:
-    return cell == "#N/A" or (cell.isupper() and " " not in cell and cell.endswith(("!", "?")))

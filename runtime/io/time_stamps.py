@@ -74,15 +74,12 @@ def _is_rounded(steps: Stamps, counts: NDArray[np.intp]) -> bool:
 def guess_unit(place: str, stamps: Stamps, pace: Pace, graph_rate: float) -> float:
     """The seconds in one unit of a time column that does not name its unit."""
     known = stamps[np.isfinite(stamps)]
-    for seconds in _UNITS.values():
-        if 9e8 < known[0] * seconds < 2.5e9 and pace.period * seconds >= 1e-6:
-            rate = 1 / (pace.period * seconds)
-            if seconds < 1 or rate > 0.01:  # Unix time, rather than a count of microseconds
-                return seconds
     fitting = [u for u, s in _UNITS.items() if abs(pace.period * s * graph_rate - 1) < 0.05]
+    unix = [u for u, s in _UNITS.items() if 9e8 < known[0] * s < 2.5e9]
     whole = bool(np.all(known == np.round(known)))
-    if fitting == ["seconds"]:
-        return 1.0
+    if fitting == ["seconds"] or (unix and fitting == unix):
+        return _UNITS[fitting[0]]
+    fitting = fitting or unix
     if not fitting and whole and pace.period < 1.5:
         raise InputError(
             f"{place}: the time has no unit, and may count seconds, milliseconds or samples; "

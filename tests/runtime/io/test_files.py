@@ -1,0 +1,124 @@
+from contextlib import suppress
+
+import numpy as np
+import pytest
+import soundfile
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from runtime.errors import InputError
+from runtime.io.files import open_file
+from runtime.io.source import SourceRequest
+
+STEREO = np.random.default_rng(0).integers(-128, 128, (40_000, 2)) / 128  # exact at every depth
+
+
+def read(path, channels=2, **request):
+    with open_file(path, SourceRequest(7.0, channels, **request)) as source:
+        blocks = list(source.blocks())
+    assert all(block.dtype == np.float32 and block.size <= 1 << 16 for block in blocks)
+    return source.rate, np.concatenate(blocks)
+
+
+@pytest.mark.parametrize(
+    ("container", "subtype"),
+    [("WAV", depth) for depth in ("PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE")]
+    + [("WAVEX", "PCM_24"), ("RF64", "PCM_16"), ("FLAC", "PCM_16"), ("FLAC", "PCM_24")],
+)
+def test_audio_is_read_by_content(tmp_path, caplog, container, subtype):
+    path = tmp_path / "misnamed.CSV"
+    soundfile.write(path, STEREO, 2200, subtype, format=container)
+    rate, samples = read(path)
+    assert rate == 2200 and not caplog.text
+    np.testing.assert_array_equal(samples, STEREO)
+    rate, samples = read(path, 1, columns=("2",), rate=10.0)
+    assert rate == 10
+    np.testing.assert_array_equal(samples, STEREO[:, 1:])
+
+
+@pytest.mark.parametrize("container", ["WAV", "WAVEX", "RF64"])
+@pytest.mark.parametrize("stated", [0, 600, 0xFFFFFFFF])
+def test_wav_with_a_wrong_length_gives_what_is_there(tmp_path, caplog, container, stated):
+    path = tmp_path / "cut.wav"
+    soundfile.write(path, STEREO, 2200, "PCM_24", format=container)
+    data = bytearray(path.read_bytes())
+    place = data.index(b"ds64") + 16 if container == "RF64" else data.index(b"data") + 4
+    data[place : place + 4] = stated.to_bytes(4, "little")
+    path.write_bytes(data[:-1])
+    np.testing.assert_array_equal(read(path)[1], STEREO[:-1])
+    assert "reading the samples that are there" in caplog.text
+
+
+def test_wav_metadata_after_the_samples_is_not_sound(tmp_path):
+    path = tmp_path / "tagged.wav"
+    soundfile.write(path, STEREO, 2200)
+    path.write_bytes(path.read_bytes() + b"LIST\4\0\0\0INFO")
+    np.testing.assert_array_equal(read(path)[1], STEREO)
+
+
+@pytest.mark.parametrize("dtype", ["<f4", ">f8", "<f2", ">i2", "u1", "<i8", "?"])
+@pytest.mark.parametrize("order", "CF")
+def test_npy(tmp_path, dtype, order):
+    array = np.abs(STEREO * 128).astype(dtype, order=order)
+    np.save(tmp_path / "a.npy", array)
+    rate, samples = read(tmp_path / "a.npy", columns=("2", "1"))
+    assert rate == 7
+    np.testing.assert_array_equal(samples, array[:, ::-1])
+
+
+@pytest.mark.parametrize(
+    ("array", "message"),
+    [
+        (np.array([{}]), "object"),
+        (np.zeros(3, complex), "complex"),
+        (np.zeros((2, 2, 2)), "shape"),
+        (np.zeros(0), "no samples"),
+        (np.zeros((2, 50)), "transpose"),
+        (np.zeros((50, 3)), "columns 1, 2, 3.*--columns 1,2"),
+    ],
+)
+def test_unfit_npy(tmp_path, array, message):
+    np.save(tmp_path / "a.npy", array)
+    with pytest.raises(InputError, match=message):
+        read(tmp_path / "a.npy")
+
+
+def write(path, samples):
+    np.save(path, samples) if path.suffix == ".npy" else soundfile.write(path, samples, 2200)
+    return path.read_bytes()
+
+
+@pytest.mark.parametrize("name", ["a.npy", "a.flac"])
+def test_truncated(tmp_path, name):
+    path = tmp_path / name
+    path.write_bytes(write(path, STEREO)[:50_000])
+    with pytest.raises(InputError, match="truncated"):
+        read(path)
+
+
+def test_missing_file_and_folder(tmp_path):
+    with pytest.raises(InputError, match="no such file"):
+        read(tmp_path / "absent.wav")
+    with pytest.raises(InputError, match="folder"):
+        read(tmp_path)
+
+
+@settings(
+    max_examples=300,
+    deadline=None,
+    derandomize=True,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
+@given(
+    st.sampled_from(["a.wav", "a.flac", "a.npy"]),
+    st.dictionaries(st.integers(0, 80), st.integers(0, 255), max_size=4),
+    st.integers(0, 600),
+)
+def test_a_damaged_file_gives_samples_or_an_input_error(tmp_path, name, edits, length):
+    path = tmp_path / name
+    data = bytearray(write(path, STEREO[:20]))
+    for place, byte in edits.items():
+        data[place] = byte
+    path.write_bytes(data[:length])
+    with suppress(InputError):
+        assert read(path)[1].shape[1] == 2
