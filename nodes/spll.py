@@ -56,7 +56,7 @@ class Spll(Node):
         0.4 T dv_tde/dt = -v_tde              a CCO spike adds 10 fac to v_tde
 
     So the TDE spikes when the CCO comes less than about half a period after an input spike,
-    and that hurries the CCO. A loop locks on input from its own frequency to about 8 % above,
+    and that hurries the CCO. A loop locks on input from its own frequency to about 10 % above,
     and on whole fractions of those. The TDE is quietest where the two frequencies are equal,
     and busiest at the far edge of the lock. Decay is exact over a tick, and the CCO restarts
     from the moment it crossed, so that a period need not be a whole number of ticks.

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+
+from tools.reproduce.spll import decoding, locking, stimuli
+
+
+def test_our_classes_are_distinct_and_the_papers_are_not():
+    assert len(stimuli.CLASSES) == len(stimuli.PAPER_CLASSES) == 27
+    assert stimuli.ceiling(stimuli.CLASSES) == 1
+    assert stimuli.ceiling(stimuli.PAPER_CLASSES) == 24 / 27
+
+
+def test_trains_have_true_periods_and_the_stated_jitter():
+    train = stimuli.periodic_train(33, 60, np.random.default_rng(0), jitter=0.002)
+    intervals = np.diff(np.flatnonzero(train))
+    assert intervals.mean() == pytest.approx(1000 / 33, abs=0.01)
+    assert intervals.std() == pytest.approx(2 * np.sqrt(2), rel=0.06)
+
+
+def test_phases_are_uniform():
+    rng = np.random.default_rng(0)
+    first = [stimuli.periodic_train(40, 0.1, rng).argmax() for _ in range(2500)]
+    np.testing.assert_allclose(np.bincount(first), [100] * 25, atol=40)
+
+
+def test_a_fifth_is_held_out_and_noise_scores_chance():
+    rng = np.random.default_rng(0)
+    dataset = stimuli.two_frequency_set(stimuli.CLASSES, 10, 0.1, 0, rng)
+    assert np.bincount(dataset.labels[dataset.held_out]).tolist() == [2] * 27
+    assert decoding.held_out_accuracy(rng.normal(size=(270, 300)), dataset) < 0.15
+
+
+def test_baseline_features_of_a_40_hz_train():
+    trains = stimuli.periodic_train(40, 1, np.random.default_rng(0))[None]
+    assert decoding.spike_count(trains).tolist() == [[40]]
+    assert decoding.interval_histogram(trains)[0, 25] == 39
+    assert (np.flatnonzero(decoding.spectrum(trains) > 1) + 1).tolist() == [40, 80, 120, 160, 200]
+
+
+def test_feedback_digs_a_well_in_the_slope_of_the_detuning():
+    well = locking.potential_well(runs=100)
+    detuning = locking.WELL_INPUT - locking.WELL_LOOP
+    np.testing.assert_allclose(well.without_feedback, -detuning * (well.phase + 0.5), atol=0.06)
+    assert abs(well.phase[well.with_feedback.argmin()]) < 0.03
+
+
+def test_recurrent_baselines_learn_an_easy_set(monkeypatch):
+    pytest.importorskip("torch", reason="needs the `recurrent` extra")
+    from tools.reproduce.spll import recurrent
+
+    monkeypatch.setattr(recurrent, "EPOCHS", 10)
+    rng = np.random.default_rng(0)
+    dataset = stimuli.two_frequency_set([(10, 15), (60, 70)], 100, 0.1, 0, rng)
+    scores = dict(recurrent.accuracies([dataset], seed=0))
+    assert scores["recurrent LIF"][0] > 0.9
+    assert scores["LSTM"][0] > 0.9

@@ -1,0 +1,39 @@
+"""`runtime reproduce`: a paper's experiments, run on the engine."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def reproduce(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The paper, such as spll.")],
+    seed: Annotated[int, typer.Option(min=0, help="Chooses the stimuli and the training.")] = 0,
+    quick: Annotated[bool, typer.Option("--quick", help="A smaller run, of seconds.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the figures and the JSON here.")
+    ] = None,
+    data: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Real recordings, if the paper uses any.")
+    ] = None,
+) -> None:
+    """Repeat a paper's experiments, beside its baselines."""
+    from threadpoolctl import threadpool_limits
+
+    from tools.reproduce import output
+    from tools.reproduce.papers import find_paper
+    from tools.reproduce.report import Settings
+
+    run = find_paper(name)
+    if out is not None:
+        output.prepare_folder(out)  # before the run, so that a mistake costs no minutes
+    with threadpool_limits(1):  # the matrices are small: more threads only wait for each other
+        report = run(Settings(seed, quick, data))
+    document = output.as_json(name, seed, quick, report)
+    if as_json:
+        print(document)
+    else:
+        output.print_report(report)
+    if out is not None:
+        output.write_files(out, name, document, report)

@@ -1,0 +1,1 @@
+"""Reproductions of papers. Each is a subpackage with `run(settings: Settings) -> Report`."""

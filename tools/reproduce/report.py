@@ -1,0 +1,41 @@
+"""What a reproduction is given, and what it hands back."""
+
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Cell = str | int | float | None  # None: not measured
+
+
+@dataclass(frozen=True)
+class Settings:
+    seed: int = 0
+    quick: bool = False
+    data: Path | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    digits: int = 3  # after the point, when printed
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    headline: Mapping[str, Cell]  # top-level keys of the JSON
+    tables: Mapping[str, Table]
+    notes: Sequence[str] = ()  # the method, and where it departs from the paper
+    # Each draws on an empty figure, and is called only when figures are wanted.
+    figures: Mapping[str, Callable[["Figure"], None]] = field(default_factory=dict)
+
+
+def progress(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)

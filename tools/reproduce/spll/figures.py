@@ -1,0 +1,52 @@
+"""The pictures: each function draws on an empty matplotlib figure."""
+
+from typing import TYPE_CHECKING
+
+from tools.reproduce.report import Table
+from tools.reproduce.spll.locking import WELL_INPUT, WELL_LOOP, Response, Well
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def draw_locking(lock: Response, tuning: Response, well: Well, figure: "Figure") -> None:
+    figure.set_size_inches(10, 6.5)
+    (cco, tuning_axes), (tde, well_axes) = figure.subplots(2, 2)
+    _lock(lock, cco, tde)
+    ratio = tuning.tde / tuning.cco
+    image = tuning_axes.pcolormesh(tuning.loops, tuning.inputs, ratio, cmap="Greys", vmax=1)
+    figure.colorbar(image, label="TDE spikes per CCO spike")
+    tuning_axes.set(
+        title="Tuning: lock at 1, 2 and 3 × the input",
+        xlabel="free-running frequency (Hz)",
+        ylabel="input (Hz)",
+    )
+    well_axes.plot(well.phase, well.with_feedback, color="darkred", label="with feedback")
+    well_axes.plot(well.phase, well.without_feedback, color="black", label="without")
+    well_axes.set(
+        title=f"Potential well: {WELL_LOOP:g} Hz loop, {WELL_INPUT:g} Hz input",
+        xlabel="lag of the CCO behind the input (cycles)",
+        ylabel="potential (cycles²/s)",
+    )
+    well_axes.legend()
+
+
+def _lock(lock: Response, cco: "Axes", tde: "Axes") -> None:
+    cco.plot(lock.inputs, lock.inputs, ":", color="grey", label="CCO = input")
+    for index, frequency in enumerate(lock.loops):
+        cco.plot(lock.inputs, lock.cco[:, index], label=f"{frequency:g} Hz loop")
+        tde.plot(lock.inputs, lock.tde[:, index])
+    cco.set(title="Lock: the oscillator", xlabel="input (Hz)", ylabel="CCO spikes per second")
+    tde.set(title="Lock: the phase detector", xlabel="input (Hz)", ylabel="TDE spikes per second")
+    cco.legend(ncols=2, fontsize="small", loc="upper left")
+    cco.set_ylim(top=66)
+
+
+def draw_accuracy(table: Table, figure: "Figure") -> None:
+    axes = figure.subplots()
+    for name, *scores in table.rows:
+        axes.plot(table.columns[1:], scores, "o-", label=name, fillstyle="none")
+    axes.set(title="27 pairs of frequencies", xlabel="jitter", ylabel="held-out accuracy")
+    axes.set_ylim(0, 1.03)
+    figure.legend(loc="outside right upper")
