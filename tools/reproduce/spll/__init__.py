@@ -35,7 +35,7 @@ def run(settings: Settings) -> Report:
     notes = _method(per_class)
     tables = {"lock": _lock_table(lock), "well": _well_table(well)}
     if settings.quick:
-        notice("--quick skips the recurrent LIF, the LSTM and the paper's own set")
+        notice("--quick skips the recurrent LIF, the LSTM and the paper's own grid")
     elif importlib.util.find_spec("torch") is None:
         notice("skipping the recurrent LIF and the LSTM: pip install 'spikeline[recurrent]'")
     else:

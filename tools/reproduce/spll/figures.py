@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from tools.reproduce.report import Table
 from tools.reproduce.spll.locking import WELL_INPUT, WELL_LOOP, Response, Well
 
@@ -46,7 +48,7 @@ def _lock(lock: Response, cco: "Axes", tde: "Axes") -> None:
 def draw_accuracy(table: Table, figure: "Figure") -> None:
     axes = figure.subplots()
     for name, *scores in table.rows:
-        axes.plot(table.columns[1:], scores, "o-", label=name, fillstyle="none")
+        axes.plot(table.columns[1:], np.array(scores), "o-", label=name, fillstyle="none")
     axes.set(title="27 pairs of frequencies", xlabel="jitter", ylabel="held-out accuracy")
     axes.set_ylim(0, 1.03)
     figure.legend(loc="outside right upper")

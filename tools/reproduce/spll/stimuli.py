@@ -53,6 +53,6 @@ def two_frequency_set(
     trains = [
         periodic_train(classes[label][0], seconds, rng, jitter)
         | periodic_train(classes[label][1], seconds, rng, jitter)
-        for label in labels
+        for label in labels.tolist()
     ]
     return Dataset(np.array(trains), labels, np.arange(len(labels)) % per_class < per_class // 5)
