@@ -89,7 +89,9 @@ def expand(
             x = source.values[frame, i]
             if t.logarithm:
                 x = log32(ONE + x) if x >= ZERO else -log32(ONE - x)
-            z = min(max((x - t.mean[i]) * t.inverse_deviation[i], -MOST_DEVIATIONS), MOST_DEVIATIONS)
+            z = min(
+                max((x - t.mean[i]) * t.inverse_deviation[i], -MOST_DEVIATIONS), MOST_DEVIATIONS
+            )
             out.values[frame, i] = z
             bit = np.uint32(1 << (i & 31))
             for j in range(s.mix.size):

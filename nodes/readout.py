@@ -64,7 +64,9 @@ class Readout(Learner):
         if not size:
             raise ParameterError("model", "is damaged: it names no classes and no targets")
         if self.memory and (targets or source.trigger):
-            raise ParameterError("memory", "needs a classifier of evenly spaced frames; set it to 0")
+            raise ParameterError(
+                "memory", "needs a classifier of evenly spaced frames; set it to 0"
+            )
         tables = Tables(
             model.array("centre", source.width),
             model.array("weights", source.width, size),

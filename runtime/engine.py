@@ -10,23 +10,22 @@ from runtime.errors import InputError
 from runtime.graph import load_graph
 from runtime.graph_file import GraphSource
 from runtime.outputs import concatenate
-from runtime.plan import Plan, make_plan, report_stale_models
-from runtime.schedule import make_schedule
+from runtime.plan import make_plan, report_stale_models
+from runtime.schedule import Schedule
 from runtime.taps import LatestOutputs, make_tap
 
 
 class Engine:
     """A loaded graph with its state. Make one with `runtime.load`; use it from one thread."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
-        rows, self._steps = make_schedule(plan)
-        self._rows = rows.values
+    def __init__(self, schedule: Schedule) -> None:
+        self._plan = plan = schedule.plan
+        self._steps = schedule.steps
+        self._rows = schedule.rows
         self._block = plan.block
         self._calls = tuple(step.call for step in self._steps)
         self._taps = {
-            name: make_tap(plan.stream(name), self._steps[plan.position[name]].out)
-            for name in plan.graph.outputs
+            name: make_tap(plan.stream(name), schedule.buffer(name)) for name in plan.graph.outputs
         }
         self._latest = LatestOutputs(self._taps)
         self._tick = 0
@@ -139,4 +138,4 @@ def load(graph: GraphSource, settings: Mapping[str, object] | None = None) -> En
     """
     plan = make_plan(load_graph(graph, settings))
     report_stale_models(plan.graph)
-    return Engine(plan)
+    return Engine(Schedule(plan))

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import pickle
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +10,7 @@ from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 from numba.core.compiler import Compiler
 
 from runtime.errors import notice
@@ -50,24 +52,32 @@ def _dispatcher(kernel: FunctionType) -> Any:
     # With a digest of all it depends on in the name, an edited helper gets a new cache file.
     named = FunctionType(kernel.__code__, kernel.__globals__, closure=kernel.__closure__)
     named.__qualname__ = f"{kernel.__name__}_{_digest(kernel)}"
-    options = {**_OPTIONS, "pipeline_class": _NoAliasCompiler}
+    dispatcher = numba.njit(pipeline_class=_NoAliasCompiler, **_OPTIONS)(named)
     try:
-        dispatcher = numba.njit(cache=True, **options)(named)
+        dispatcher._cache = _KernelCache(named)
     except RuntimeError:
         _report_uncached()
-        return numba.njit(**options)(named)
-    dispatcher._cache.save_overload = _best_effort(dispatcher._cache.save_overload)
     return dispatcher
 
 
-def _best_effort(save: Callable[..., None]) -> Callable[..., None]:
-    def save_if_possible(*arguments: object) -> None:
+class _KernelCache(FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # The base class first imports all that numba can compile, scipy too: a third of a second
+        # that finished machine code does not need.
         try:
-            save(*arguments)
+            return self._load_overload(signature, context)
+        except Exception:  # a damaged cache file is a miss
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        try:
+            try:
+                super().save_overload(signature, result)
+            except (EOFError, pickle.UnpicklingError):  # an index cut short by a power cut
+                self.flush()
+                super().save_overload(signature, result)
         except OSError:  # a full disk must not stop a run
             _report_uncached()
-
-    return save_if_possible
 
 
 @functools.cache

@@ -1,5 +1,7 @@
 """Builds each node of a graph for the stream that it will get. Nothing is compiled yet."""
 
+import functools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -41,9 +43,22 @@ class Plan:
     def stream(self, name: str) -> Stream:
         return self.steps[self.position[name]].program.output
 
+    def joined(self, names: Sequence[str]) -> Stream:
+        """The stream that a node with these inputs gets."""
+        return functools.reduce(lambda a, b: join(a, b).output, map(self.stream, names))
+
     def delay(self) -> float:
         """The worst-case algorithmic delay of any output, in seconds."""
         return max(self.steps[self.position[name]].delay for name in self.graph.outputs)
+
+    def troubles(self, counters: Mapping[str, int]) -> list[str]:
+        """A sentence for each of an engine's counters that is not zero."""
+        return [
+            f"{step.node}: {count:,} {meaning}"
+            for step in self.steps
+            for name, meaning in step.program.counters.items()
+            if (count := counters.get(f"{step.node}.{name}"))
+        ]
 
     def bytes_of(self, name: str) -> int:
         """A node's tables, state and worst-case buffers."""

@@ -9,7 +9,7 @@ import numpy as np
 from runtime.kernels import bind
 from runtime.memory import aligned_copy, zeros
 from runtime.plan import Plan, Step
-from runtime.streams import Buffer, SignalBuffer
+from runtime.streams import Buffer, Ints, SignalBuffer, SpikeBuffer
 
 Call = Callable[[int, int], None]
 
@@ -34,16 +34,29 @@ def _aligned(fields: Any) -> Any:
     return type(fields)(*copies) if fields else ()
 
 
-def make_schedule(plan: Plan) -> tuple[SignalBuffer, list[BoundStep]]:
-    """The buffer that takes the caller's rows, and the steps in running order."""
-    rows = SignalBuffer(zeros((plan.block, plan.graph.input.channels), np.float32))
-    bound: list[BoundStep] = []
-    for step in plan.steps:
+class Schedule:
+    """The steps in running order, and `rows`, the buffer that takes the caller's samples."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.rows = zeros((plan.block, plan.graph.input.channels), np.float32)
+        self.steps: list[BoundStep] = []
+        for step in plan.steps:
+            self.steps.append(self._bind(step))
+
+    def _bind(self, step: Step) -> BoundStep:
         program = step.program
-        sources = tuple(bound[source].out for source in step.sources) or (rows,)
+        sources = tuple(self.steps[at].out for at in step.sources) or (SignalBuffer(self.rows),)
         state = _aligned(program.state)
-        out = program.output.buffer(plan.block, leads=step.leads)
+        out = program.output.buffer(self.plan.block, leads=step.leads)
         arguments = (_aligned(program.tables), state, sources if step.is_join else sources[0], out)
         finish = bind(program.finish, *arguments) if program.finish else None
-        bound.append(BoundStep(step, state, out, bind(program.kernel, *arguments), finish))
-    return rows, bound
+        return BoundStep(step, state, out, bind(program.kernel, *arguments), finish)
+
+    def buffer(self, name: str) -> Buffer:
+        return self.steps[self.plan.position[name]].out
+
+    def spike_totals(self) -> dict[str, Ints]:
+        """For each spiking node, a one-element array that holds its spikes in the last block."""
+        buffers = {name: self.buffer(name) for name in self.plan.position}
+        return {name: out.used for name, out in buffers.items() if isinstance(out, SpikeBuffer)}

@@ -1,0 +1,31 @@
+# Every target first builds .venv from the lock file, if it is missing or out of date.
+PYTHON ?= python3
+BIN = .venv/bin
+
+.PHONY: demo test lint models lock
+
+demo: .venv/ready
+	@$(BIN)/runtime run graphs/texture.yaml
+
+test: .venv/ready
+	$(BIN)/pytest -q -n auto
+
+lint: .venv/ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Retrains the shipped models on their simulations.
+models: .venv/ready
+	$(BIN)/runtime train graphs/texture.yaml --data demo:texture --out graphs/texture
+	rm graphs/*/graph.yaml
+
+lock: .venv/ready
+	$(BIN)/uv pip compile -q pyproject.toml --group dev --universal --python-version 3.11 \
+		--no-emit-package spikeline --no-annotate --custom-compile-command "make lock" -o requirements.lock
+
+.venv/ready: requirements.lock pyproject.toml
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -r requirements.lock -e . >&2
+	touch $@

@@ -1,0 +1,61 @@
+"""Brings a source to the graph's rate, length and chunk size."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from runtime.errors import InputError, notice
+from runtime.graph_input import GraphInput
+from runtime.io.source import Gap, Samples, Source
+
+Blocks = Iterator[Samples | Gap]
+MOST_RATE_RATIO = 10_000
+
+
+def at_graph_rate(source: Source, graph_input: GraphInput, *, quiet: bool = False) -> Blocks:
+    rate = graph_input.rate
+    if math.isclose(source.rate, rate, rel_tol=1e-9):
+        return source.blocks()
+    rates = f"{source.name} is at {source.rate:g} Hz and the graph at {rate:g} Hz"
+    if graph_input.kind != "signal":
+        raise InputError(f"{rates}, and {graph_input.kind} cannot be resampled")
+    if not 1 / MOST_RATE_RATIO <= source.rate / rate <= MOST_RATE_RATIO:
+        raise InputError(f"{rates}: too far apart to resample; set --rate, or input.rate")
+    if not quiet:
+        notice(f"{rates}: resampling")
+    from runtime.io.resample import resample
+
+    return resample(source.blocks(), source.rate, rate)
+
+
+def first_ticks(blocks: Iterable[Samples | Gap], ticks: int) -> Blocks:
+    for block in blocks:
+        yield Gap(min(block.ticks, ticks)) if isinstance(block, Gap) else block[:ticks]
+        ticks -= block.ticks if isinstance(block, Gap) else len(block)
+        if ticks <= 0:
+            return
+
+
+def in_chunks(blocks: Iterable[Samples | Gap], size: int) -> Blocks:
+    """Chunks of `size` ticks; shorter only before a gap, an error or the end."""
+    rest: Samples = np.empty((0, 0), np.float32)
+    try:
+        for block in blocks:
+            if isinstance(block, Gap):
+                if len(rest):
+                    yield rest
+                rest = rest[:0]
+                yield block
+                continue
+            rest = np.concatenate([rest, block]) if len(rest) else block
+            whole = len(rest) - len(rest) % size
+            for start in range(0, whole, size):
+                yield rest[start : start + size]
+            rest = rest[whole:]
+    except InputError:
+        if len(rest):
+            yield rest
+        raise
+    if len(rest):
+        yield rest

@@ -1,0 +1,97 @@
+"""Results as JSON Lines: one spike, frame or decision a line."""
+
+import contextlib
+import sys
+from collections.abc import Mapping
+from typing import Any, BinaryIO
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from runtime.errors import SpikelineError
+from runtime.io.sink import Sink, SinkRequest
+from runtime.outputs import Decisions, Output, Spikes
+
+
+def _numbers(values: NDArray[Any]) -> list[bytes]:
+    """The shortest text that reads back as each number."""
+    return orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].split(b",")
+
+
+def _rows(values: NDArray[Any]) -> list[bytes]:
+    text = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)
+    return (
+        text.replace(b".0,", b",").replace(b".0]", b"]").replace(b",", b", ")[2:-2].split(b"], [")
+    )
+
+
+class JsonFormat:
+    """Turns results into lines, in an order that does not depend on the chunking."""
+
+    def __init__(self, request: SinkRequest) -> None:
+        self._streams = request.streams
+        self._truth = request.truth
+        self._node = {name: orjson.dumps(name) for name in request.streams}
+
+    def lines(self, outputs: Mapping[str, Output]) -> list[bytes]:
+        filled = {name: output for name, output in outputs.items() if len(output)}
+        lines = [line for name, output in filled.items() for line in self._of(name, output)]
+        if len(filled) < 2:
+            return lines
+        # By the sample that produced each record (a frame is stamped at that sample's end).
+        samples = [o.ticks - (self._streams[name].kind == "frames") for name, o in filled.items()]
+        times = [output.times for output in filled.values()]
+        return [lines[at] for at in np.lexsort((np.concatenate(times), np.concatenate(samples)))]
+
+    def _of(self, name: str, output: Output) -> list[bytes]:
+        node, times = self._node[name], output.times
+        stamps = _numbers(times)
+        if isinstance(output, Spikes):
+            return [
+                b'{"t": %b, "node": %b, "unit": %d}\n' % (stamp, node, unit)
+                for stamp, unit in zip(stamps, output.units.tolist(), strict=True)
+            ]
+        if isinstance(output, Decisions):
+            bodies = [
+                b'"label": %b, "confidence": %b' % (orjson.dumps(label), confidence)
+                for label, confidence in zip(
+                    output.labels, _numbers(output.confidence), strict=True
+                )
+            ]
+        else:
+            bodies = [b'"values": [%b]' % row for row in _rows(output.values)]
+        if output.names:
+            truths = map(self._truth, times.tolist())
+            bodies = [
+                body if truth is None else b'%b, "truth": %b' % (body, orjson.dumps(truth))
+                for body, truth in zip(bodies, truths, strict=True)
+            ]
+        return [
+            b'{"t": %b, "node": %b, %b}\n' % (stamp, node, body)
+            for stamp, body in zip(stamps, bodies, strict=True)
+        ]
+
+
+class JsonLines(Sink):
+    def __init__(self, file: BinaryIO, name: str, request: SinkRequest) -> None:
+        self._file = file
+        self._name = name
+        self._format = JsonFormat(request)
+
+    def write(self, outputs: Mapping[str, Output]) -> None:
+        lines = self._format.lines(outputs)
+        if not lines:
+            return
+        try:
+            self._file.write(b"".join(lines))
+            self._file.flush()
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise SpikelineError(f"{self._name}: cannot write: {error.strerror}") from None
+
+    def close(self) -> None:
+        if self._file is not sys.stdout.buffer:
+            with contextlib.suppress(OSError):  # `write` has reported it
+                self._file.close()

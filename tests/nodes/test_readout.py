@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from scipy.special import softmax
+
+import runtime
+from runtime.graph import load_graph
+from runtime.models import Model
+from tests.graph_builders import chain, recording, run_whole
+from tools.training.trainer import train
+
+
+def trained(recordings, **readout):
+    graph = train(load_graph(chain(10, 4, "frames", readout=readout)), recordings)
+    return runtime.load(graph.file.data)
+
+
+def test_evidence_follows_its_equation():
+    arrays = {
+        "centre": np.zeros(3),
+        "weights": np.eye(3),
+        "bias": np.zeros(3),
+        "overlap": np.array([0.25]),
+    }
+    model = Model("readout", 3, arrays, {"labels": ["a", "b", "c"]})
+    x = np.random.default_rng(0).normal(0, 8, (50, 3))
+    out = run_whole(chain(10, 3, "frames", readout={"model": model, "memory": 0.5}), x)["readout"]
+    evidence, held = 0, 0
+    for row, found, label in zip(x, out.values, out.labels, strict=True):
+        evidence = np.exp(-0.2) * evidence + np.maximum(row - row.max(), -12)
+        held = np.exp(-0.2) * held + 1
+        np.testing.assert_allclose(found, softmax(evidence / (0.75 + 0.25 * held)), atol=1e-5)
+        assert label == "abc"[evidence.argmax()]
+
+
+@pytest.mark.parametrize("memory", [0, 1])
+def test_confidence_is_calibrated_on_unseen_recordings(memory):
+    rng = np.random.default_rng(0)
+
+    def frames(label):  # those of one recording share an offset, as real windows do
+        return np.eye(4)[label] + rng.normal(0, 0.5, 4) + rng.normal(0, 1, (30, 4))
+
+    labels = np.arange(300) % 3
+    engine = trained([recording(frames(n), f"{n}", 10) for n in labels], memory=memory)
+    right, confidence = [], []
+    for label in np.tile(labels, 2):
+        engine.reset()
+        out = engine.process(frames(label))["readout"]
+        right += list(out.labels == f"{label}")
+        confidence += list(out.confidence)
+    right, confidence = np.array(right), np.array(confidence)
+    assert right.mean() > (0.7 if memory else 0.55)
+    for part in np.array_split(np.argsort(confidence), 4):
+        assert confidence[part].mean() == pytest.approx(right[part].mean(), abs=0.06)
+
+
+def test_regression_recovers_a_linear_rule():
+    rng = np.random.default_rng(0)
+
+    def frames(value):
+        noise = rng.normal(size=(20, 3))
+        return np.column_stack([noise, value / 2 + noise[:, 0] + 3])
+
+    engine = trained([recording(frames(n), f"{n}", 10) for n in range(10)], task="regress")
+    np.testing.assert_allclose(engine.process(frames(4.5))["readout"].values, 4.5, atol=0.01)

@@ -1,0 +1,28 @@
+import numpy as np
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import PredefinedSplit, cross_val_predict
+
+from tools.training.linear_fit import fit_linear
+
+RNG = np.random.default_rng(0)
+CLASSES, FOLDS = np.arange(300) % 3, np.arange(300) % 5
+X = (RNG.normal(size=(300, 6)) + np.eye(6)[CLASSES]) @ RNG.normal(size=(6, 6)) + 10
+STANDARD = (X - X.mean(axis=0)) / X.std(axis=0)
+
+
+def test_discriminants_agree_with_scikit_learn_also_when_held_out():
+    fit = fit_linear(X, np.eye(3)[CLASSES], FOLDS, np.sum, classes=True, shrinkages=[0.1])
+    theirs = LinearDiscriminantAnalysis(solver="lsqr", shrinkage=0.1)
+    expected = theirs.fit(STANDARD, CLASSES).decision_function(STANDARD) + np.log(3)
+    np.testing.assert_allclose((X - fit.centre) @ fit.weights + fit.bias, expected, atol=1e-4)
+    split = PredefinedSplit(FOLDS)
+    held_out = cross_val_predict(theirs, STANDARD, CLASSES, cv=split, method="decision_function")
+    np.testing.assert_allclose(fit.held_out, held_out + np.log(3), atol=1e-4)
+
+
+def test_regression_agrees_with_scikit_learn():
+    y = X[:, :2] + RNG.normal(size=(300, 2))
+    fit = fit_linear(X, y, FOLDS, np.sum, classes=False, shrinkages=[0.1])
+    expected = Ridge(alpha=0.1 * 300).fit(STANDARD, y).predict(STANDARD)
+    np.testing.assert_allclose((X - fit.centre) @ fit.weights + fit.bias, expected, atol=1e-4)

@@ -1,0 +1,107 @@
+"""What `run` shows on a terminal: each change of answer as a line, above a live panel."""
+
+import time
+from collections.abc import Mapping
+
+from rich.console import Console
+from rich.live import Live
+from rich.panel import Panel
+from rich.table import Table
+from rich.text import Text
+
+from runtime.io.sink import Sink, SinkRequest
+from runtime.outputs import Decisions, Frames, Output
+from runtime.runner import Account
+from tools.cli.tables import printable
+
+REFRESH_SECONDS = 0.1
+REPEAT_SECONDS = 3.0  # of signal, after which an unchanged decision is listed again
+MOST_LINES = 40  # listed in one refresh; the panel always has the newest
+
+
+class LiveView(Sink):
+    def __init__(self, title: str, request: SinkRequest, account: Account) -> None:
+        self._title = Text(printable(title))
+        self._request = request
+        self._account = account
+        self._latest: dict[str, Text] = {}
+        self._listed: dict[str, tuple[float, object]] = {}
+        self._lines: list[Text] = []
+        self._unlisted = 0
+        self._shown = 0.0
+        self._live = Live(console=Console(highlight=False), auto_refresh=False)
+        self._live.start()
+
+    def write(self, outputs: Mapping[str, Output]) -> None:
+        for name, output in outputs.items():
+            if isinstance(output, Decisions):
+                self._decisions(name, output)
+            elif isinstance(output, Frames) and len(output):
+                self._frames(name, output)
+        if time.monotonic() - self._shown > REFRESH_SECONDS:
+            self._refresh()
+
+    def close(self) -> None:
+        self._refresh()
+        self._live.stop()
+
+    def _decisions(self, name: str, output: Decisions) -> None:
+        width = max(map(len, output.names))
+        each_counts = self._request.streams[name].trigger is not None
+        for at, label, confidence in zip(
+            output.times, output.labels, output.confidence, strict=True
+        ):
+            truth = self._request.truth(at)
+            filled = round(10 * confidence)
+            line = Text.assemble(
+                (printable(label).ljust(width), "bold"),
+                f"  {'█' * filled}{'░' * (10 - filled)} {confidence:4.0%}",
+            )
+            if truth is not None:
+                mark, colour = ("✓", "green") if truth == label else ("✗", "red")
+                line.append(f"  {mark} truth: {printable(str(truth))}", colour)
+            self._latest[name] = line
+            then, listed = self._listed.get(name, (0.0, None))
+            if each_counts or listed != label or at - then >= REPEAT_SECONDS - 1e-9:
+                self._listed[name] = (at, label)
+                self._list(at, line)
+
+    def _frames(self, name: str, output: Frames) -> None:
+        each_counts = output.names and self._request.streams[name].trigger is not None
+        for at, row in list(zip(output.times, output.values, strict=True))[
+            0 if each_counts else -1 :
+        ]:
+            names = [f"{printable(target)} " for target in output.names] or [""] * 8
+            text = "  ".join(
+                f"{label}{value:.4g}" for label, value in zip(names, row, strict=False)
+            )
+            line = Text(text + (f"  … {len(row)} values" if len(row) > len(names) else ""))
+            if output.names and (truth := self._request.truth(at)) is not None:
+                line.append(f"  truth: {truth}", "dim")
+            self._latest[name] = line
+            if each_counts:
+                self._list(at, line)
+
+    def _list(self, at: float, line: Text) -> None:
+        if len(self._lines) < MOST_LINES:
+            self._lines.append(Text.assemble((f"{at:8.2f} s  ", "dim"), line))
+        else:
+            self._unlisted += 1
+
+    def _refresh(self) -> None:
+        if self._unlisted:
+            self._lines.append(Text(f"  … {self._unlisted} more; --output keeps them all", "dim"))
+        if self._lines:
+            self._live.console.print(Text("\n").join(self._lines))
+        self._lines, self._unlisted = [], 0
+        account = self._account
+        table = Table.grid(padding=(0, 2))
+        for name, line in self._latest.items():
+            table.add_row(Text(printable(name)), line)
+        for name, spikes in account.spikes.items():
+            table.add_row(Text(printable(name)), f"{spikes / (account.seconds or 1):,.0f} spikes/s")
+        table.add_row(
+            "signal", f"{account.seconds:.1f} s, at {account.realtime_factor:,.0f} × real time"
+        )
+        self._live.update(Panel(table, title=self._title, expand=False), refresh=True)
+        self._shown = time.monotonic()

@@ -1,0 +1,77 @@
+"""The `runtime` command: its subcommands, and how each kind of failure ends."""
+
+import importlib
+import logging
+import os
+import sys
+
+import typer
+
+from runtime.errors import InputError, SpikelineError
+
+# Each is the function of that name in the file of that name. They import heavy parts when called.
+COMMANDS = ("run", "check", "train", "eval", "nodes", "init", "reproduce")
+
+
+class _Notices(logging.Handler):
+    """Prints each notice once, to whatever stderr is by then: a live view redirects it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._seen: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        if message not in self._seen:
+            if len(self._seen) < 1000:
+                self._seen.add(message)
+            print(f"notice: {message}", file=sys.stderr, flush=True)
+
+
+def make_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Spikeline: a streaming runtime for spiking sensor pipelines. Try `runtime run texture`.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for name in COMMANDS:
+        app.command(name)(getattr(importlib.import_module(f"tools.cli.{name}"), name))
+    return app
+
+
+def run_command(arguments: list[str]) -> int:
+    """Run one command line, and return its exit status."""
+    log, handler = logging.getLogger("spikeline"), _Notices()
+    log.addHandler(handler)
+    try:
+        make_app()(arguments, prog_name="runtime")
+    except SystemExit as end:
+        return end.code if isinstance(end.code, int) else 0
+    except KeyboardInterrupt:
+        return 130
+    except (SpikelineError, OSError, MemoryError) as error:
+        print(f"error: {_describe(error)}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    finally:
+        log.removeHandler(handler)
+    return 0
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return "out of memory" if isinstance(error, MemoryError) else str(error)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    status = run_command(sys.argv[1:])
+    try:
+        sys.stdout.flush()
+    except OSError:  # the reader has gone; Python would complain again on its way out
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(status)

@@ -1,0 +1,79 @@
+"""`runtime nodes`."""
+
+import inspect
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from runtime.errors import InputError, suggest
+from tools.cli.tables import table
+
+if TYPE_CHECKING:
+    from runtime.node import Node
+
+
+def nodes(
+    name: Annotated[str | None, typer.Argument(metavar="[TYPE]", help="One type, in full.")] = None,
+    markdown: Annotated[bool, typer.Option("--markdown", help="Print the reference page.")] = False,
+) -> None:
+    """List the node types, or describe one."""
+    from runtime.registry import node_type, node_type_names
+
+    names = node_type_names()
+    if name and name not in names:
+        raise InputError(f"unknown node type '{name}'; {suggest(name, names)}")
+    types = {each: node_type(each) for each in ([name] if name else names)}
+    if markdown:
+        print("# Nodes\n\nWritten by `runtime nodes --markdown`, from the nodes' own source.")
+        print(*(_markdown(each, kind) for each, kind in types.items()), sep="\n")
+    elif name:
+        kind = types[name]
+        rows = [("parameter", "default", "meaning"), *_parameters(kind)]
+        print(
+            f"{name}: {_ports(kind)}",
+            _doc(kind),
+            table(rows, left=3),
+            _example(name, kind),
+            sep="\n\n",
+        )
+    else:
+        rows = [(each, _ports(kind), _doc(kind).partition("\n")[0]) for each, kind in types.items()]
+        print(table(rows, left=3))
+
+
+def _doc(kind: "type[Node]") -> str:
+    return inspect.cleandoc(kind.__doc__ or "")
+
+
+def _ports(kind: "type[Node]") -> str:
+    return f"{' or '.join(kind.accepts)} → {kind.emits}"
+
+
+def _example(name: str, kind: "type[Node]") -> str:
+    return f"name: {{type: {name}, in: source, {getattr(kind, 'example', '...')}}}"
+
+
+def _parameters(kind: "type[Node]") -> list[tuple[str, str, str]]:
+    fields = sorted(kind.model_fields.items(), key=lambda item: item[0] == "model")
+    return [
+        (
+            key,
+            "required"
+            if field.is_required()
+            else "none"
+            if field.default is None
+            else str(field.default),
+            field.description or "",
+        )
+        for key, field in fields
+    ]
+
+
+def _markdown(name: str, kind: "type[Node]") -> str:
+    rows = "".join(
+        f"\n| `{key}` | {default} | {text} |" for key, default, text in _parameters(kind)
+    )
+    return (
+        f"\n## {name}\n\n{_ports(kind)}\n\n{_doc(kind)}\n\n```yaml\n{_example(name, kind)}\n```\n\n"
+        f"| parameter | default | meaning |\n|---|---|---|{rows}"
+    )

@@ -1,0 +1,81 @@
+"""Arguments and options that several commands share."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from runtime.errors import InputError
+from runtime.quantities import Dimension, parse_quantity
+
+if TYPE_CHECKING:
+    from runtime.graph import Graph
+    from runtime.io.source import SourceRequest
+
+GraphName = Annotated[
+    str, typer.Argument(metavar="GRAPH", help="A graph file, or a shipped graph such as `texture`.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NODE.PARAM=VALUE", help="Replace a parameter; may be repeated."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Data = Annotated[
+    str, typer.Option(metavar="DIR", help="DIR/<label>/<recording>, or a simulation: demo:NAME.")
+]
+Columns = Annotated[
+    str | None,
+    typer.Option(metavar="A,B", help="The columns or channels to read, by name or number from 1."),
+]
+Rate = Annotated[
+    str | None, typer.Option(metavar="HZ", help="The recording's rate, whatever it says itself.")
+]
+
+
+def positive(flag: str, text: str | None, dimension: Dimension) -> float | None:
+    if text is None:
+        return None
+    try:
+        value = parse_quantity(text, dimension)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
+    if value <= 0:
+        raise InputError(f"{flag}: must be positive, not {text}")
+    return value
+
+
+def graph_with(name: str, settings: Sequence[str] | None) -> "Graph":
+    from pathlib import Path
+
+    from runtime.graph import load_graph
+    from runtime.graph_file import parse_yaml
+
+    values = {}
+    for setting in settings or ():
+        key, equals, text = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set {setting}: write it as node.parameter=value")
+        value = parse_yaml(text, f"--set {key}")[0]
+        # A path typed in a shell starts from the shell's folder, if the file is there.
+        is_file = (
+            isinstance(value, str) and value.endswith((".npy", ".npz")) and Path(value).is_file()
+        )
+        values[key.strip()] = str(Path(value).absolute()) if is_file else value
+    return load_graph(name, values)
+
+
+def source_request(
+    graph: "Graph", columns: str | None, rate: str | None, duration: float | None = None
+) -> "SourceRequest":
+    import csv
+
+    from runtime.io.source import SourceRequest
+
+    names = next(csv.reader([columns], skipinitialspace=True)) if columns else ()
+    return SourceRequest(
+        graph.input.rate,
+        graph.input.channels,
+        tuple(name.strip() for name in names),
+        positive("--rate", rate, "frequency"),
+        duration,
+    )

@@ -1,0 +1,48 @@
+"""`runtime train`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tools.cli.options import Columns, Data, GraphName, Rate, Settings, graph_with, source_request
+
+
+def train(
+    graph_name: GraphName,
+    data: Data,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the trained graph.")],
+    settings: Settings = None,
+    columns: Columns = None,
+    rate: Rate = None,
+) -> None:
+    """Calibrate a graph's thresholds and fit its readout on labelled recordings."""
+    from tools.progress import Progress
+    from tools.training import fft_baseline, trainer
+    from tools.training.evaluation import final_readout
+    from tools.training.recordings import find_recordings
+    from tools.training.saving import check_destination, save_graph
+
+    graph = graph_with(graph_name, settings)
+    if not trainer.learners(graph):
+        raise graph.file.error(
+            ("nodes",), "no node of this graph learns: there is nothing to train"
+        )
+    check_destination(graph, out)
+    recordings = find_recordings(data, source_request(graph, columns, rate), "train")
+    progress = Progress()
+    progress.say(f"{len(recordings)} recordings")
+    graph = trainer.train(graph, recordings, progress)
+    path = save_graph(graph, out)
+
+    readout = final_readout(graph)
+    if readout:
+        facts = trainer.learners(graph)[readout].stored.facts
+        scores = ", ".join(f"{name} {score:.3f}" for name, score in facts["validation"].items())
+        progress.say(f"single frames in validation: {scores} (shrinkage {facts['shrinkage']:g})")
+        if spectra := fft_baseline.spectra_for(graph, readout):
+            progress.say("training the FFT baseline that `runtime eval` compares with")
+            baseline = fft_baseline.untrained_baseline(spectra, readout)
+            baseline = trainer.train(baseline, spectra.recordings(recordings))
+            save_graph(baseline, out / fft_baseline.FOLDER)
+    progress.say(f"wrote {path}")

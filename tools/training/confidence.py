@@ -1,0 +1,43 @@
+"""Calibrates a classifier's confidence on held-out scores."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import minimize_scalar
+
+from nodes.readout import MOST_DOUBT
+from runtime.parameters import Array
+
+Classes = NDArray[np.intp]
+
+
+def _log_loss(scores: Array, truth: Classes) -> float:
+    """With Platt's soft targets, so that perfect validation does not give infinite confidence."""
+    shifted = scores - scores.max(axis=1, keepdims=True)
+    log_p = shifted - np.log(np.exp(shifted).sum(axis=1, keepdims=True))
+    doubt = 1 / (len(truth) + 2)
+    return -float((1 - doubt) * log_p[np.arange(len(truth)), truth].mean() + doubt * log_p.mean())
+
+
+def _least(loss: Callable[[float], float], low: float, high: float) -> tuple[float, float]:
+    found = minimize_scalar(loss, bounds=(low, high), method="bounded", options={"xatol": 0.01})
+    return float(found.x), float(found.fun)
+
+
+def best_gain(scores: Array, prior: Array, truth: Classes) -> tuple[float, float]:
+    """The factor that makes scores into log-probabilities, and the loss that is left."""
+    log_gain, loss = _least(lambda g: _log_loss(np.exp(g) * scores + prior, truth), -20, 3)
+    return float(np.exp(log_gain)), loss
+
+
+def best_overlap(scores: Array, truth: Classes, lengths: Sequence[int], keep: float) -> float:
+    """How much frames repeat each other, given the number of them in each recording."""
+    evidence = np.maximum(scores - scores.max(axis=1, keepdims=True), -MOST_DOUBT)
+    held = np.ones((len(scores), 1))
+    firsts = set(np.cumsum([0, *lengths]).tolist())
+    for row in range(len(scores)):
+        if row not in firsts:
+            evidence[row] += keep * evidence[row - 1]
+            held[row] += keep * held[row - 1]
+    return _least(lambda share: _log_loss(evidence / (1 + share * (held - 1)), truth), 0, 1)[0]

@@ -1,0 +1,76 @@
+"""Streams recordings through a graph on every core."""
+
+import threading
+from collections import Counter
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import joblib
+
+from runtime.engine import Engine
+from runtime.errors import notice
+from runtime.graph import Graph
+from runtime.io.feed import at_graph_rate
+from runtime.io.source import Gap
+from runtime.outputs import concatenate
+from runtime.plan import make_plan
+from runtime.schedule import Schedule
+from tools.progress import Progress
+from tools.training.recordings import Recording
+
+Kept = TypeVar("Kept")
+
+
+class Streamer:
+    """Runs the same recordings through one graph after another, and reports troubles once."""
+
+    def __init__(self, recordings: Sequence[Recording], progress: Progress) -> None:
+        self.recordings = recordings
+        self.progress = progress
+        self._reported: set[str] = set()
+
+    def run(self, title: str, graph: Graph, keep: Callable[[dict[str, Any]], Kept]) -> list[Kept]:
+        """What `keep` takes from each recording's outputs. Every recording starts afresh."""
+        plan = make_plan(graph)
+        local = threading.local()
+
+        def one(recording: Recording) -> tuple[Kept, dict[str, int], float]:
+            if not hasattr(local, "engine"):
+                local.engine = Engine(Schedule(plan))
+            outputs, rate = stream_recording(local.engine, graph, recording)
+            return keep(outputs), local.engine.counters, rate
+
+        # Threads are enough: kernels run without the interpreter's lock.
+        pool = ThreadPoolExecutor(joblib.cpu_count())
+        try:
+            runs = pool.map(one, self.recordings)
+            results = list(self.progress.track(runs, title, len(self.recordings)))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        counters = sum((Counter(counted) for _, counted, _ in results), Counter[str]())
+        troubles = plan.troubles(counters) + [
+            f"{count} recordings are at {rate:g} Hz and the graph at {graph.input.rate:g} Hz: resampling"
+            for rate, count in Counter(rate for *_, rate in results).items()
+            if abs(rate / graph.input.rate - 1) > 1e-9
+        ]
+        for trouble in troubles:
+            if trouble not in self._reported:
+                self._reported.add(trouble)
+                notice(trouble)
+        return [kept for kept, *_ in results]
+
+
+def stream_recording(
+    engine: Engine, graph: Graph, recording: Recording
+) -> tuple[dict[str, Any], float]:
+    """A whole recording's outputs, and the rate that it was recorded at."""
+    engine.reset()
+    with recording.open() as source:
+        parts = [
+            engine.skip(block.ticks) if isinstance(block, Gap) else engine.process(block)
+            for block in at_graph_rate(source, graph.input, quiet=True)
+        ]
+    parts.append(engine.finish())
+    whole = {name: concatenate([part[name] for part in parts]) for name in graph.outputs}
+    return whole, source.rate
