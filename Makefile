@@ -23,7 +23,7 @@ models: .venv/ready
 
 lock: .venv/ready
 	$(BIN)/uv pip compile -q pyproject.toml --group dev --universal --python-version 3.11 \
-		--no-emit-package spikeline --no-annotate --custom-compile-command "make lock" -o requirements.lock
+		--no-annotate --custom-compile-command "make lock" -o requirements.lock
 
 .venv/ready: requirements.lock pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

@@ -74,7 +74,10 @@ class Adm(Learner):
         most = self.max_spikes or max(1024 // channels, 32)
         state = State(
             np.zeros(1, np.int32),
-            *np.zeros((4, channels), f32),
+            origin=np.zeros(channels, f32),
+            level=np.zeros(channels, f32),
+            position=np.zeros(channels, f32),
+            before=np.zeros(channels, f32),
             steps=np.zeros(padded(channels), f32),
             saturated=np.zeros(1, np.int64),
         )

@@ -57,7 +57,8 @@ class FilterBank(Node):
         state = State(
             np.zeros(1, np.int32),
             np.zeros(source.width, f32),
-            *np.zeros((2, self.order, outputs), f32),
+            band=np.zeros((self.order, outputs), f32),
+            low=np.zeros((self.order, outputs), f32),
             passing=np.zeros(outputs, f32),
         )
         centres = np.tile(np.sqrt(edges[:-1] * edges[1:]), source.width)

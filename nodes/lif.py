@@ -127,7 +127,9 @@ class Lif(Node):
         )
         state = State(
             np.zeros(padded(self.size), f32),
-            *np.zeros((3, self.size), f32),
+            i=np.zeros(self.size, f32),
+            i_inh=np.zeros(self.size, f32),
+            drive=np.zeros(self.size, f32),
             held=np.zeros(self.size + 1, np.int32),
         )
         kernel = from_spikes if source.kind == "spikes" else from_signal

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from runtime.errors import ParameterError
-from runtime.kernels import inline
+from runtime.kernels import Kernel, inline
 from runtime.node import Program
 from runtime.streams import Floats, FrameBuffer, SignalBuffer, SpikeBuffer, Stream
 
@@ -28,7 +28,11 @@ def join(left: Stream, right: Stream) -> Program:
         names=(),
         frequencies=left.frequencies and right.frequencies and left.frequencies + right.frequencies,
     )
-    kernels = {"signal": join_signals, "spikes": join_spikes, "frames": join_frames}
+    kernels: dict[str, Kernel] = {
+        "signal": join_signals,
+        "spikes": join_spikes,
+        "frames": join_frames,
+    }
     return Program(output, kernels[left.kind], Tables(left.width), ())
 
 

@@ -23,7 +23,7 @@ def plugins(group: str) -> dict[str, EntryPoint]:
 
 @functools.cache
 def _node_homes() -> dict[str, tuple[str, str | None]]:
-    """Each type's module and class. An entry point names a class, or a package of one-type files."""
+    """Each type's module and class. An entry point names a class, or a package of node files."""
     homes: dict[str, tuple[str, str | None]] = {}
     for name, point in plugins("nodes").items():
         if point.attr:

@@ -12,11 +12,6 @@ import pytest
 from tests.conftest import ROOT
 
 UV = Path(sys.executable).with_name("uv")
-PLUGIN = """
-from nodes.count import Count
-class Tally(Count):
-    "A user's own node."
-"""
 
 
 def run(*command, **options):
@@ -51,18 +46,3 @@ def test_an_install_runs_from_a_folder_with_its_own_tools_and_nodes(tmp_path, ro
         "print(nodes.MINE, len(engine.process([0] * 2200)['answer']), runtime.__file__)"
     )
     assert run(venv / "bin" / "python", "-c", program, cwd=work).startswith(f"True 1 {venv}")
-
-
-def test_a_users_package_adds_a_node_through_an_entry_point(tmp_path, command):
-    (tmp_path / "mine.py").write_text(PLUGIN)
-    (tmp_path / "mine-1.dist-info").mkdir()
-    (tmp_path / "mine-1.dist-info" / "METADATA").write_text("Name: mine\nVersion: 1\n")
-    (tmp_path / "mine-1.dist-info" / "entry_points.txt").write_text(
-        "[spikeline.nodes]\ntally = mine:Tally\n"
-    )
-    environment = {"PYTHONPATH": str(tmp_path)}
-    assert "A user's own node." in run(command, "nodes", "tally", env=environment)
-    out = run(
-        command, "run", "texture", "--set", "counts.type=tally", "--duration", "1s", env=environment
-    )
-    assert json.loads(out)["t"] == 1

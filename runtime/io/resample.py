@@ -55,11 +55,11 @@ def resample(
     blocks: Iterable[Samples | Gap], rate: float, new_rate: float
 ) -> Iterator[Samples | Gap]:
     step = max(int(_MOST_OUTPUT * rate / new_rate), 1)
-    stretch = None
+    stretch: _Stretch | None = None
     taken = given = 0
     for block in blocks:
         if isinstance(block, Gap):
-            for rest in stretch.finish() if stretch else ():
+            for rest in stretch.finish() if stretch else iter(()):
                 given += len(rest)
                 yield rest
             stretch, taken = None, taken + block.ticks

@@ -1,12 +1,13 @@
 """What every registered node type must keep, behind each kind of stream that it accepts."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
 from runtime.engine import Engine
 from runtime.graph import load_graph
 from runtime.graph_file import parse_yaml
-from runtime.kernels import _dispatcher
 from runtime.plan import make_plan
 from runtime.registry import node_type, node_type_names
 from runtime.schedule import Schedule
@@ -65,15 +66,15 @@ def test_reset_equals_a_fresh_load(plan):
 
 
 def test_kernels_allocate_nothing(plan):
-    Schedule(plan)
-    program = plan.steps[-1].program
-    for kernel in filter(None, (program.kernel, program.finish)):
-        compiled = _dispatcher(kernel).overloads.values()
-        assert compiled
-        for result in compiled:
-            code = result.library.get_llvm_str()
-            assert "define" in code
-            assert "NRT_MemInfo_alloc" not in code and "malloc" not in code
+    schedule = Schedule(plan)
+    Engine(schedule).process(signal(0)[:250])
+    call = schedule.steps[-1].call
+    # numba's allocator goes through Python's, so even memory that is freed again would show.
+    tracemalloc.start()
+    call(0, 250)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak == 0
 
 
 def test_wild_samples_leave_the_state_finite_and_the_buffers_in_bounds(plan):

@@ -67,7 +67,7 @@ def allocating(out, start, ticks):
 
 
 def test_a_kernel_that_allocates_does_not_compile():
-    with pytest.raises((numba.errors.NumbaError, RuntimeError), match="NRT"):
+    with pytest.raises(numba.errors.TypingError, match="zeros"):
         bind(allocating, np.zeros(1))
 
 

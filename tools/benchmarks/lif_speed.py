@@ -94,7 +94,7 @@ def main() -> None:
     rows = [["chunk", "C loop, µs", "process, µs", "× C", "process_view, µs", "× C"]]
     for size in (1, 32, 5000):
         chunks = [signal[at : at + size] for at in range(0, TICKS - size + 1, size)]
-        rivals = {
+        rivals: dict[str, Callable[[], object]] = {
             "C": loop.runner(chunks),
             "copy": partial(_stream, engine.process, chunks),
             "view": partial(_stream, engine.process_view, chunks),

@@ -30,7 +30,7 @@ class _Notices(logging.Handler):
 
 def make_app() -> typer.Typer:
     app = typer.Typer(
-        help="Spikeline: a streaming runtime for spiking sensor pipelines. Try `runtime run texture`.",
+        help="A streaming runtime for spiking sensor pipelines. Try `runtime run texture`.",
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,

@@ -37,6 +37,7 @@ SURFACES = {
 SLIDE_SECONDS = 6.0
 SPEED = 50.0  # mm/s
 SKIN_RESONANCE = 250.0  # Hz
+TREMOR = 8.0  # Hz, up to which the hand shakes whatever it touches
 
 
 def slide(surface: Surface, rate: float, entropy: list[int]) -> Samples:
@@ -57,7 +58,9 @@ def slide(surface: Surface, rate: float, entropy: list[int]) -> Samples:
     rough = np.fft.irfft(np.fft.rfft(rng.normal(size=ticks)) * bins**-surface.slope / skin, ticks)
 
     vibration = surface.ridges * ridges + surface.roughness * rough / rough.std()
-    sensed = wavering(0.2, 0.1) * vibration + rng.normal(0, 0.05, ticks)
+    tremor = np.fft.irfft(np.fft.rfft(rng.normal(size=ticks)) / (1 + (bins / TREMOR) ** 4), ticks)
+    sensed = wavering(0.2, 0.1) * vibration + wavering(0.7, 0.3) * tremor / tremor.std()
+    sensed += rng.normal(0, 0.05, ticks)
     return (0.1 * sensed).astype(np.float32)[:, None]
 
 

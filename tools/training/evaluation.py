@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,8 @@ Scores = dict[str, Any]
 def final_readout(graph: Graph) -> str | None:
     """The readout that gives the graph's answer: the last one, among the outputs if any is."""
     readouts = [name for name, entry in graph.nodes.items() if isinstance(entry.node, Readout)]
-    return ([name for name in readouts if name in graph.outputs] or readouts or [None])[-1]
+    listed = [name for name in readouts if name in graph.outputs] or readouts
+    return listed[-1] if listed else None
 
 
 def evaluate(
@@ -38,9 +40,7 @@ def evaluate(
     nodes = graph.file.data["nodes"]
     data = {**graph.file.data, "nodes": {**nodes, twin: {**nodes[readout], "memory": 0}}}
     make_plan(graph.only([readout]))
-    both = validate(type(graph.file)(data, graph.file.path, graph.file.places)).only(
-        [readout, twin]
-    )
+    both = validate(replace(graph.file, data=data)).only([readout, twin])
     outputs = Streamer(recordings, progress).run(title, both, lambda outputs: outputs)
     answers = [output[readout] for output in outputs]
     if not isinstance(answers[0], Decisions):

@@ -50,7 +50,7 @@ class Streamer:
             pool.shutdown(cancel_futures=True)
         counters = sum((Counter(counted) for _, counted, _ in results), Counter[str]())
         troubles = plan.troubles(counters) + [
-            f"{count} recordings are at {rate:g} Hz and the graph at {graph.input.rate:g} Hz: resampling"
+            f"{count} recordings are at {rate:g} Hz: resampling to {graph.input.rate:g} Hz"
             for rate, count in Counter(rate for *_, rate in results).items()
             if abs(rate / graph.input.rate - 1) > 1e-9
         ]

@@ -39,9 +39,7 @@ def find_recordings(data: str, request: SourceRequest, purpose: Purpose) -> list
     if not found:
         raise InputError(f"{folder}: no recordings; expected {folder}/<label>/<recording>.wav")
     if passed_over:
-        notice(
-            f"passed over {len(passed_over)} files that are not a label's recordings, such as {passed_over[0]}"
-        )
+        notice(f"{len(passed_over)} files are not a label's recordings, such as {passed_over[0]}")
     return found
 
 
