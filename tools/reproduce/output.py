@@ -58,7 +58,7 @@ def print_report(report: Report) -> None:
 def prepare_folder(folder: Path) -> None:
     """Make sure that figures can be drawn and written."""
     if importlib.util.find_spec("matplotlib") is None:
-        raise InputError("--out draws figures, which needs: pip install 'spikeline[plot]'")
+        raise InputError("--out draws figures, which needs: pip install '.[plot]'")
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

@@ -37,7 +37,7 @@ def run(settings: Settings) -> Report:
     if settings.quick:
         notice("--quick skips the recurrent LIF, the LSTM and the paper's own grid")
     elif importlib.util.find_spec("torch") is None:
-        notice("skipping the recurrent LIF and the LSTM: pip install 'spikeline[recurrent]'")
+        notice("skipping the recurrent LIF and the LSTM: pip install '.[recurrent]'")
     else:
         from tools.reproduce.spll import recurrent
 
