@@ -1,0 +1,160 @@
+"""Finds the rows of a labels table among its other lines, and which column is which."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from runtime.errors import InputError, notice
+from runtime.io.text_decoding import read_text
+from runtime.io.text_dialect import Dialect, is_comment, is_number
+
+CLOCK = re.compile(r"(?:(\d{1,6}):)?(\d{1,6}):([0-5]?\d(?:[.,]\d+)?)", re.A)
+
+_SEPARATORS = ("\t", ";", ",", "|", " ")  # the earlier wins a tie
+_SAMPLED_LINES = 200
+_WITH_UNIT = re.compile(r"[\d.,]+ ?(s|ms|min)")
+_ROLES = {
+    role: re.compile(rf"(?:(?:time|t)[ _.]?)?(?:{words})(?:[ _.]?time)?(?:[\W_].*)?", re.I)
+    for role, words in (
+        ("start", "start|begin|onset|from|tmin"),
+        ("end", "end|stop|until|to|tmax"),
+        ("offset", "offset"),  # an end or a length only where there is no other: it may be a target
+        ("duration", "duration"),
+    )
+} | {"file": re.compile(r"(file|recording|record)[ _]?(name|path)?|path", re.I)}
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    commented: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    separator: str
+    names: list[str]  # '' where there is none
+    rows: list[Row]  # each with a cell for every name
+    start: int
+    end: int
+    end_is_duration: bool
+    file: int | None
+    values: list[int]
+
+
+def read_layout(path: Path) -> Table:
+    lines = read_text(path).rstrip("\0\x1a").split("\n")
+    separator = _separator(lines)
+    rows = _split(lines, separator)
+    header, rows = _header_and_body(rows, separator)
+    roles = _roles(header)
+    end = next((roles[role] for role in ("end", "offset", "duration") if role in roles), None)
+    if "start" in roles and end is not None:
+        start, file = roles["start"], roles.get("file")
+    else:
+        start, end, file = _by_position(header, rows)
+    # A row may begin with a label such as #1; a row that was commented out has no start.
+    rows = [r for r in rows if not r.commented or _is_labelled_hash(r, start, end, file)]
+    rows = [row for row in rows if row.cells != header]
+    if not rows:
+        raise InputError(f"{path}: no labels; expected rows of start, end, then a label or numbers")
+    names = header or [""] * max(len(rows[0].cells), end + 1)
+    rows = [_filled_out(path, row, len(names), separator) for row in rows]
+    values = [
+        column
+        for column, name in enumerate(names)
+        if column not in (start, end, file)
+        and (name or column > end)  # not a data frame's row numbers
+        and any(row.cells[column] for row in rows)
+    ]
+    return Table(
+        path, separator, names, rows, start, end, roles.get("duration") == end, file, values
+    )
+
+
+def _is_time(cell: str) -> bool:
+    return is_number(cell) or bool(CLOCK.fullmatch(cell) or _WITH_UNIT.fullmatch(cell))
+
+
+def _is_labelled_hash(row: Row, start: int, end: int, file: int | None) -> bool:
+    times = [cell for column, cell in enumerate(row.cells) if column in (start, end)]
+    return 0 not in (start, end, file) and len(times) == 2 and all(map(_is_time, times))
+
+
+def _separator(lines: list[str]) -> str:
+    sample = [line for line in lines if line.strip() and not is_comment(line)][-_SAMPLED_LINES:]
+
+    def merit(separator: str) -> tuple[int, int]:
+        rows = [Dialect(separator).split(line) for line in sample]
+        timed = sum(sum(map(_is_time, row)) >= 2 for row in rows)
+        return timed, sum(len(row) > 2 for row in rows)
+
+    return max(_SEPARATORS, key=merit)
+
+
+def _split(lines: list[str], separator: str) -> list[Row]:
+    rows = []
+    for number, line in enumerate(lines, 1):
+        cells = Dialect(separator).split(line)
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells and cells[0] != "\\":  # Audacity puts a label's frequency range after a backslash
+            rows.append(Row(number, cells, is_comment(line)))
+    return rows
+
+
+def _roles(names: list[str]) -> dict[str, int]:
+    roles: dict[str, int] = {}
+    for column, name in enumerate(names):
+        for role, pattern in _ROLES.items():
+            if pattern.fullmatch(name):
+                roles.setdefault(role, column)
+    return roles
+
+
+def _header_and_body(rows: list[Row], separator: str) -> tuple[list[str], list[Row]]:
+    """The header, if there is one, and all that follows it or the title lines."""
+
+    def is_data(row: Row) -> bool:
+        timed = sum(map(_is_time, row.cells))
+        return not row.commented and (timed > 1 or (len(row.cells) > 2 and _is_time(row.cells[0])))
+
+    first = next((at for at, row in enumerate(rows) if is_data(row)), len(rows))
+    for at, row in reversed(list(enumerate(rows[:first]))):
+        names = row.cells
+        if row.commented:  # as numpy.savetxt writes it
+            bare = names[0].lstrip("#/% ")
+            names = names[1:] if separator == " " and not bare else [bare, *names[1:]]
+        roles = _roles(names)
+        if "start" in roles and roles.keys() & {"end", "offset", "duration"}:
+            return names, rows[at + 1 :]
+    above = [row.cells for row in rows[:first] if not row.commented]
+    if above and first < len(rows) and len(above[-1]) == len(rows[first].cells):
+        if any(map(_is_time, above[-1])):
+            return [], rows[first - 1 :]  # a row with a mistake in it
+        return above[-1], rows[first:]
+    return [], rows[first:]
+
+
+def _by_position(header: list[str], rows: list[Row]) -> tuple[int, int, int | None]:
+    """Start, end and file, where the names do not say."""
+    file = _roles(header).get("file")
+    firsts = [row.cells[0] for row in rows if not row.commented]
+    if file is None and firsts and all(re.search(r"\.[a-z]\w{2,3}$", c, re.I) for c in firsts):
+        file = 0
+    start, end = [column for column in range(3) if column != file][:2]
+    if len(header) > end:
+        notice(f"'{header[start]}' and '{header[end]}' are read as the start and end of each label")
+    return start, end, file
+
+
+def _filled_out(path: Path, row: Row, width: int, separator: str) -> Row:
+    if len(row.cells) > width:
+        mark = {" ": "a space", "\t": "a tab"}.get(separator, f"'{separator}'")
+        raise InputError(
+            f"{path}:{row.line}: {len(row.cells)} cells, where the table has {width} columns; "
+            f"put quotes around a cell with {mark} in it"
+        )
+    return row._replace(cells=row.cells + [""] * (width - len(row.cells)))
