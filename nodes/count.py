@@ -46,7 +46,9 @@ class Count(Node):
             np.array([hop, window], np.int32),
             np.array([1 % open_windows, 0], np.int32),
         )
-        output = Stream("frames", source.width, source.rate, spacing=hop, first=window)
+        output = Stream(
+            "frames", source.width, source.rate, spacing=hop, first=window, reach=window
+        )
         return Program(output, count, Tables(hop), state, delay=(window + hop) / source.rate)
 
 

@@ -7,12 +7,13 @@ from numpy.typing import NDArray
 from runtime import random_numbers
 from runtime.errors import ParameterError
 from runtime.kernel_intrinsics import LANES, at_least, lowest_bit, padded
-from runtime.kernel_math import flush, flush_due
+from runtime.kernel_math import ZERO, flush, flush_due
 from runtime.kernels import inline
 from runtime.node import Node, Program
 from runtime.parameters import (
     Array,
     Delays,
+    Duration,
     Durations,
     NonNegative,
     NonNegatives,
@@ -22,6 +23,7 @@ from runtime.parameters import (
     matrix,
     parameter,
     per_unit,
+    whole_ticks,
 )
 from runtime.streams import Floats, Ints, SignalBuffer, SpikeBuffer, Stream
 
@@ -31,12 +33,13 @@ class Tables(NamedTuple):
     inhibition: Floats  # the same, or empty
     recurrent: Floats  # [neurons, neurons], or empty
     neuron: Floats  # one row for each of the constants below
-    threshold: Floats
     refractory: Ints
+    once: int  # the ticks that a burst lasts, or 0
 
 
-# One table and not seven, because each array costs time in every call.
-LEAK, BIAS, RESET, SYN_DECAY, SYN_GAIN, INH_DECAY, INH_GAIN = range(7)
+# One table and not eight, because each array costs time in every call.
+LEAK, BIAS, RESET, THRESHOLD, SYN_DECAY, SYN_GAIN, INH_DECAY, INH_GAIN = range(8)
+NEVER = f32(np.inf)
 
 
 class State(NamedTuple):
@@ -44,7 +47,12 @@ class State(NamedTuple):
     i: Floats
     i_inh: Floats
     drive: Floats  # bias plus weighted signal
-    held: Ints  # ticks that each neuron still has to wait; last, the longest of those waits
+    threshold: Floats  # out of reach while a neuron has had its one spike
+    held: Ints  # ticks that each neuron still has to wait
+    left: Ints  # ticks left of the longest of those waits, and of the burst
+
+
+REFRACTORY, BURST = range(2)
 
 
 class Lif(Node):
@@ -58,6 +66,10 @@ class Lif(Node):
     v >= threshold spikes at that tick's time; v goes to `reset` and stays there for the
     refractory time, while the currents go on. Its row of `recurrent` is added to i for the
     next tick. All state starts at 0. Every parameter of a neuron takes one value or a list.
+
+    With `once`, the population's first spike opens a burst of that length, in which no neuron
+    spikes twice. When it closes, all state returns to 0 and every neuron is armed again. So an
+    endless stream is cut into stimuli with no onset signal.
     """
 
     accepts = ("spikes", "signal")
@@ -72,6 +84,7 @@ class Lif(Node):
     reset: Numbers = parameter("The v after a spike.", 0)
     bias: Numbers = parameter("A constant drive.", 0)
     refractory: Delays = parameter("The wait after a spike, rounded to whole ticks.", 0)
+    once: Duration | None = parameter("The length of a burst of one spike a neuron.", None)
     recurrent: Numbers | None = parameter("`[size, size]` weights, from row to column.", None)
     inhibition: NonNegatives | None = parameter(
         "`[inputs, size]` weights of a second, inhibitory synapse.", None
@@ -103,7 +116,7 @@ class Lif(Node):
         membrane, synapse, inhibitory = (
             1 / (rate * self.per_neuron(name)) for name in ("tau_mem", "tau_syn", "tau_inh")
         )
-        rows = [-np.expm1(-membrane), self.per_neuron("bias"), self.per_neuron("reset")]
+        rows = [-np.expm1(-membrane), *map(self.per_neuron, ("bias", "reset", "threshold"))]
         for decay in (synapse, inhibitory):
             rows += [-np.expm1(-decay), _current_to_voltage(membrane, decay)]
         return np.array(rows)
@@ -122,15 +135,17 @@ class Lif(Node):
             self._input_weights("inhibition", source.width).astype(f32),
             recurrent.astype(f32),
             self._constants(source.rate).astype(f32),
-            _pad(self.per_neuron("threshold"), np.inf),
             refractory.astype(np.int32),
+            whole_ticks("once", self.once, source.rate) if self.once else 0,
         )
         state = State(
             np.zeros(padded(self.size), f32),
             i=np.zeros(self.size, f32),
             i_inh=np.zeros(self.size, f32),
             drive=np.zeros(self.size, f32),
-            held=np.zeros(self.size + 1, np.int32),
+            threshold=_pad(self.per_neuron("threshold"), np.inf),
+            held=np.zeros(self.size, np.int32),
+            left=np.zeros(2, np.int32),
         )
         kernel = from_spikes if source.kind == "spikes" else from_signal
         output = Stream("spikes", self.size, source.rate, per_tick=self.size)
@@ -157,27 +172,45 @@ def add_row(current: Floats, weights: Floats, row: int) -> None:
 
 
 @inline
+def rearm(t: Tables, s: State) -> None:
+    for j in range(s.i.size):
+        s.v[j] = ZERO
+        s.i[j] = ZERO
+        s.i_inh[j] = ZERO
+        s.held[j] = 0
+        s.threshold[j] = t.neuron[THRESHOLD, j]
+
+
+@inline
 def fire(t: Tables, s: State, start: int, k: int, out: SpikeBuffer, used: int) -> int:
     """End tick k: hold refractory neurons, and append the others' spikes. Returns the new total."""
     size = s.i.size
-    if s.held[size] > 0:
-        s.held[size] -= 1
+    if s.left[REFRACTORY] > 0:
+        s.left[REFRACTORY] -= 1
         for j in range(size):
             s.v[j] = t.neuron[RESET, j] if s.held[j] > 0 else s.v[j]
             s.held[j] = max(np.int32(s.held[j] - 1), np.int32(0))
     for first in range(0, size, LANES):
-        fired = at_least(s.v, t.threshold, first)
+        fired = at_least(s.v, s.threshold, first)
         while fired != 0:
             j = first + lowest_bit(fired)
             fired &= fired - 1
             s.v[j] = t.neuron[RESET, j]
             s.held[j] = t.refractory[j]
-            s.held[size] = max(s.held[size], t.refractory[j])
+            s.left[REFRACTORY] = max(s.left[REFRACTORY], t.refractory[j])
             out.tick[used] = k
             out.unit[used] = j
             used += 1
             if t.recurrent.shape[0] > 0:
                 add_row(s.i, t.recurrent, j)
+            if t.once > 0:
+                s.threshold[j] = NEVER
+                if s.left[BURST] == 0:
+                    s.left[BURST] = t.once
+    if s.left[BURST] > 0:
+        s.left[BURST] -= 1
+        if s.left[BURST] == 0:
+            rearm(t, s)
     if flush_due(start + k):
         flush(s.v)
         flush(s.i)

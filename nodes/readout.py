@@ -4,7 +4,7 @@ from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from numpy import float32 as f32
-from pydantic import Field
+from pydantic import Field, PlainValidator
 
 from runtime.errors import ParameterError
 from runtime.kernel_math import HUGE, ONE, ZERO, exp32
@@ -30,6 +30,12 @@ class State(NamedTuple):
     frames: Floats  # [1]: how many frames the evidence holds, with the old ones fading
 
 
+def _components(value: object) -> object:
+    if value in ("all", "auto") or (type(value) is int and value > 0):
+        return value
+    raise ValueError(f"must be all, auto or a whole number from 1, not {value!r}")
+
+
 class Readout(Learner):
     """A linear readout: a class decision with its confidence, or a regression.
 
@@ -46,12 +52,19 @@ class Readout(Learner):
     emits = "frames"
     example = "memory: 100 ms"
 
-    task: Literal["classify", "regress"] = parameter(
-        "What to train; a regression reads the labels as numbers.", "classify"
+    task: Literal["auto", "classify", "regress"] = parameter(
+        "What to train. `auto` regresses on a labels table of numbers, unless they are one "
+        "column of whole numbers.",
+        "auto",
     )
     memory: Delay = parameter("How long evidence lasts; 0 judges each frame alone.", 0)
     shrinkage: Annotated[Annotated[Positive, Field(le=1)] | None, Auto] = parameter(
         "Regularisation, up to 1; `auto` chooses it by validation.", "auto"
+    )
+    components: Annotated[int | Literal["all", "auto"], PlainValidator(_components)] = parameter(
+        "Fit on this many principal components; `auto` chooses by validation. The projection "
+        "is folded into the weights.",
+        "all",
     )
 
     def keep(self, source: Stream) -> float:

@@ -1,8 +1,9 @@
 """What the user is told: errors that end a command, and notices that do not."""
 
+import contextlib
 import difflib
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 _log = logging.getLogger("spikeline")
 
@@ -30,6 +31,20 @@ class ParameterError(InputError):
 def notice(message: str) -> None:
     """Tell the user something and go on, through the `spikeline` logger."""
     _log.warning(message)
+
+
+@contextlib.contextmanager
+def no_notices() -> Iterator[None]:
+    """For trial runs, whose troubles are not the user's."""
+
+    def drop(record: logging.LogRecord) -> bool:
+        return False
+
+    _log.addFilter(drop)
+    try:
+        yield
+    finally:
+        _log.removeFilter(drop)
 
 
 def suggest(word: object, known: Iterable[str]) -> str:

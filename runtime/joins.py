@@ -24,6 +24,7 @@ def join(left: Stream, right: Stream) -> Program:
         width=left.width + right.width,
         per_tick=left.per_tick + right.per_tick,
         between_ticks=left.between_ticks or right.between_ticks,
+        reach=max(left.reach, right.reach),
         labels=(),
         names=(),
         frequencies=left.frequencies and right.frequencies and left.frequencies + right.frequencies,

@@ -48,6 +48,7 @@ class Stream:
     between_ticks: bool = False  # spikes: they have a `lead`
     spacing: int = 1  # frames: the fewest ticks from one to the next
     first: int | None = None  # frames: the tick of the first, if they come every `spacing`
+    reach: int = 1  # frames: how many ticks before its time a frame covers
     trigger: object = None  # frames that come irregularly: equal for streams that come together
     labels: tuple[str, ...] = ()  # frames: the values are these classes' probabilities
     names: tuple[str, ...] = ()  # frames: what each value estimates

@@ -8,6 +8,7 @@ import soundfile
 import runtime
 from runtime.io.array_source import ArraySource
 from runtime.outputs import Spikes, concatenate
+from tools.training.labels import Labels
 from tools.training.recordings import Recording
 
 
@@ -40,7 +41,7 @@ def as_bytes(outputs):
 
 
 def recording(samples, label, rate=1000):
-    return Recording(label, partial(ArraySource, label, rate, samples), label)
+    return Recording(label, partial(ArraySource, label, rate, samples), Labels.whole(label))
 
 
 def write_tones(folder, tones, *, count=4, rate=2200, seconds=2.0, seed=0):

@@ -5,14 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from runtime.io.source import Samples, Source
+from runtime.io.source import Gap, Samples, Source
 
 
 class ArraySource(Source):
-    def __init__(self, name: str, rate: float, samples: ArrayLike) -> None:
+    def __init__(self, name: str, rate: float, *blocks: ArrayLike | Gap) -> None:
         self.name = name
         self.rate = rate
-        self._samples = np.asarray(samples, np.float32)
+        self._blocks = blocks
 
-    def blocks(self) -> Iterator[Samples]:
-        yield self._samples[:, None] if self._samples.ndim == 1 else self._samples
+    def blocks(self) -> Iterator[Samples | Gap]:
+        for block in self._blocks:
+            if isinstance(block, Gap):
+                yield block
+            else:
+                samples = np.asarray(block, np.float32)
+                yield samples[:, None] if samples.ndim == 1 else samples

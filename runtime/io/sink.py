@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from runtime.errors import InputError
+from runtime.io.source import Truth
 from runtime.outputs import Output
 from runtime.streams import Stream
 
@@ -14,7 +15,7 @@ from runtime.streams import Stream
 @dataclass(frozen=True)
 class SinkRequest:
     streams: Mapping[str, Stream]  # the graph's outputs, in order
-    truth: Callable[[float], str | None] = lambda time: None
+    truth: Callable[[float], Truth] = lambda time: None
 
 
 class Sink(ABC):

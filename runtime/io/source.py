@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Samples = NDArray[np.float32]
+Truth = str | list[float] | None
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Source(ABC):
     def blocks(self) -> Iterator[Samples | Gap]:
         """Yield the stream once. Each block is the caller's to keep."""
 
-    def truth(self, time: float) -> str | None:
+    def truth(self, time: float) -> Truth:
         """The right answer at a time in seconds, where the source is a simulation."""
         return None
 

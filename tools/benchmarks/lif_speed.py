@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import runtime
-from nodes.lif import LEAK, SYN_DECAY, SYN_GAIN
+from nodes.lif import LEAK, SYN_DECAY, SYN_GAIN, THRESHOLD
 from runtime.graph import load_graph
 from runtime.plan import make_plan
 from runtime.streams import Floats
@@ -58,8 +58,7 @@ class PlainLoop:
         size = tables.weights.shape[1]
         self._arrays = [
             tables.weights,
-            *(tables.neuron[row] for row in (LEAK, SYN_GAIN, SYN_DECAY)),
-            tables.threshold,
+            *(tables.neuron[row] for row in (LEAK, SYN_GAIN, SYN_DECAY, THRESHOLD)),
             *np.zeros((2, size), np.float32),
             *np.zeros((2, size * longest_chunk), np.int32),
         ]

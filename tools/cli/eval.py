@@ -16,12 +16,16 @@ from tools.cli.options import (
 from tools.cli.tables import table
 
 _MEASURES = {
+    "sensitivity": "events found (sensitivity)",
+    "precision": "answers that were events (precision)",
+    "found_once": "events found exactly once",
     "recording_accuracy": "accuracy per recording",
     "window_accuracy": "accuracy per decision",
     "single_window_accuracy": "accuracy per window, no memory",
     "mean_confidence": "mean confidence",
+    "kendall": "Kendall's τ",
+    "pearson": "Pearson's r",
     "r2": "R²",
-    "rmse": "RMS error",
 }
 
 
@@ -55,19 +59,43 @@ def eval(
     print(json.dumps(scores) if as_json else _text(scores))
 
 
+def _figure(value: float | None) -> str:
+    return "-" if value is None else f"{value:.3f}"
+
+
 def _text(scores: dict[str, Any]) -> str:
-    sides = {"this graph": scores} | (
-        {"FFT baseline": scores["baseline"]} if "baseline" in scores else {}
-    )
+    sides = {"this graph": scores}
+    if "baseline" in scores:
+        sides["FFT baseline"] = scores["baseline"]
+    titles, of_events = dict(_MEASURES), "events" in scores
+    heading = f"{scores['recordings']} recordings, {scores['windows']:,} answers"
+    if of_events:
+        heading += f" to {scores['events']:,} events, and {scores['false_events']:,} outside them"
+        titles["recording_accuracy"] = "events found and named right"
+        del titles["single_window_accuracy"]
     rows = [["", *sides]] + [
-        [title, *("-" if side[key] is None else f"{side[key]:.3f}" for side in sides.values())]
-        for key, title in _MEASURES.items()
+        [title, *(_figure(side[key]) for side in sides.values())]
+        for key, title in titles.items()
         if key in scores
     ]
-    parts = [f"{scores['recordings']} recordings, {scores['windows']:,} decisions", table(rows)]
-    if scores.get("window_confusion"):
-        parts.append(_confusion(scores["window_confusion"]))
+    if of_events:
+        rows += [[f"F1 of {label}", _figure(f1)] for label, f1 in scores.get("f1", {}).items()]
+        spikes = scores["spikes_per_event"].items()
+        rows += [[f"spikes per event, {node}", f"{count:.1f}"] for node, count in spikes]
+    parts = [heading, table(rows)]
+    if confusion := scores.get("confusion" if of_events else "window_confusion"):
+        parts.append(_confusion(confusion))
+    if scores.get("targets"):
+        parts.append(_targets(scores["targets"]))
     return "\n\n".join(parts)
+
+
+def _targets(targets: dict[str, dict[str, float]]) -> str:
+    rows = [
+        [name, *(_figure(each[key]) for key in ("kendall", "pearson", "r2")), f"{each['rmse']:.3g}"]
+        for name, each in targets.items()
+    ]
+    return table([["target", "τ", "r", "R²", "RMS error"], *rows])
 
 
 def _confusion(confusion: dict[str, dict[str, int]]) -> str:

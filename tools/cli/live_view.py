@@ -73,11 +73,12 @@ class LiveView(Sink):
         ]:
             names = [f"{printable(target)} " for target in output.names] or [""] * 8
             text = "  ".join(
-                f"{label}{value:.4g}" for label, value in zip(names, row, strict=False)
+                f"{label}{value:<7.4g}" for label, value in zip(names, row, strict=False)
             )
             line = Text(text + (f"  … {len(row)} values" if len(row) > len(names) else ""))
             if output.names and (truth := self._request.truth(at)) is not None:
-                line.append(f"  truth: {truth}", "dim")
+                known = truth if isinstance(truth, str) else "  ".join(f"{x:.4g}" for x in truth)
+                line.append(f"   truth: {printable(known)}", "dim")
             self._latest[name] = line
             if each_counts:
                 self._list(at, line)

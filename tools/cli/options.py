@@ -21,7 +21,7 @@ Settings = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Data = Annotated[
-    str, typer.Option(metavar="DIR", help="DIR/<label>/<recording>, or a simulation: demo:NAME.")
+    str, typer.Option(metavar="DIR", help="A folder of labelled recordings, or demo:NAME.")
 ]
 Columns = Annotated[
     str | None,

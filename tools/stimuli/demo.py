@@ -1,9 +1,10 @@
 """The `demo:NAME?option=value` addresses, as a stream to run and as recordings to train on."""
 
 import importlib
+import re
 from dataclasses import dataclass
 from types import ModuleType
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 from urllib.parse import parse_qsl
 
 from runtime.errors import InputError, suggest
@@ -13,13 +14,25 @@ if TYPE_CHECKING:
     from tools.training.recordings import Recording
 
 Purpose = Literal["run", "train", "test"]
-_MODULES = {"texture": "fingertip"}
+_MODULES = {
+    "texture": "fingertip",
+    "heartbeat": "ecg",
+    **dict.fromkeys(("sinusoid", "gabor", "gauss", "double_gauss", "families"), "families"),
+}
+
+_OPTIONS = {
+    "seed": ("a whole number", r"([0-9]{1,18})", int),
+    "count": ("a whole number from 1 to 99999", r"([1-9][0-9]{0,4})", int),
+    "snr": ("a number of decibels", r"(-?[0-9]{1,2}(?:\.[0-9]+)?) ?(?:dB)?", float),
+}
 
 
 @dataclass(frozen=True)
 class Demo:
     name: str
     seed: int = 0
+    snr: float | None = None  # dB; None for no noise
+    count: int | None = None  # stimuli
 
     def entropy(self, purpose: Purpose, *more: int) -> list[int]:
         """Seeds a generator, so that running, training and testing never share a signal."""
@@ -28,15 +41,22 @@ class Demo:
 
 def _parse(address: str, channels: int) -> tuple[ModuleType, Demo]:
     name, _, query = address.partition("?")
+    name = name.replace("-", "_")
     if name not in _MODULES:
         raise InputError(f"demo:{address}: no such demo; {suggest(name, _MODULES)}")
     if channels != 1:
         raise InputError(f"demo:{name} has 1 channel, and the graph takes {channels}")
-    options = dict(parse_qsl(query, keep_blank_values=True))
-    seed = options.pop("seed", "0")
-    if options or not seed.isdecimal():
-        raise InputError(f"demo:{address}: the option is seed, a whole number, as in ?seed=1")
-    return importlib.import_module(f"tools.stimuli.{_MODULES[name]}"), Demo(name, int(seed))
+    module = importlib.import_module(f"tools.stimuli.{_MODULES[name]}")
+    known = ("seed", *getattr(module, "OPTIONS", ()))
+    options: dict[str, Any] = {}
+    for key, text in parse_qsl(query, keep_blank_values=True):
+        if key not in known:
+            raise InputError(f"demo:{address}: unknown option '{key}'; {suggest(key, known)}")
+        meaning, pattern, kind = _OPTIONS[key]
+        if not (match := re.fullmatch(pattern, text.strip())):
+            raise InputError(f"demo:{address}: {key} is {meaning}, not '{text}'")
+        options[key] = kind(match[1])
+    return module, Demo(name, **options)
 
 
 def open_demo(address: str, request: SourceRequest) -> Source:

@@ -87,13 +87,18 @@ stream = Fingertip
 
 
 def recordings(demo: Demo, rate: float, purpose: Purpose) -> list["Recording"]:
+    from tools.training.labels import Labels
     from tools.training.recordings import Recording
 
     def source(name: str, surface: Surface, entropy: list[int]) -> Source:
         return ArraySource(name, rate, slide(surface, rate, entropy))
 
     return [
-        Recording(name, partial(source, name, surface, demo.entropy(purpose, kind, index)), label)
+        Recording(
+            name,
+            partial(source, name, surface, demo.entropy(purpose, kind, index)),
+            Labels.whole(label),
+        )
         for kind, (label, surface) in enumerate(SURFACES.items())
         for index in range(30 if purpose == "train" else 10)
         for name in [f"demo:texture {label} {index + 1}"]

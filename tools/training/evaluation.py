@@ -10,15 +10,16 @@ import numpy as np
 from nodes.readout import Readout
 from runtime.errors import notice
 from runtime.graph import Graph, validate
-from runtime.outputs import Decisions, Frames
 from runtime.plan import make_plan
 from tools.progress import SILENT, Progress
+from tools.training import measures
+from tools.training.examples import Examples, pair
 from tools.training.features import Streamer
-from tools.training.readout_fit import label_as_number
 from tools.training.recordings import Recording
 
 NO_DECISION = "(none)"
 Scores = dict[str, Any]
+Confusion = Counter[tuple[str, str]]  # by truth and answer
 
 
 def final_readout(graph: Graph) -> str | None:
@@ -39,69 +40,99 @@ def evaluate(
     twin = f"{readout} alone"
     nodes = graph.file.data["nodes"]
     data = {**graph.file.data, "nodes": {**nodes, twin: {**nodes[readout], "memory": 0}}}
-    make_plan(graph.only([readout]))
     both = validate(replace(graph.file, data=data)).only([readout, twin])
-    outputs = Streamer(recordings, progress).run(title, both, lambda outputs: outputs)
-    answers = [output[readout] for output in outputs]
-    if not isinstance(answers[0], Decisions):
-        return _regression_scores(recordings, answers)
-    single = _window_confusion(recordings, [output[twin] for output in outputs])
-    return _class_scores(recordings, answers) | {"single_window_accuracy": _accuracy(single)}
+    plan = make_plan(both)
+    stream = plan.stream(readout)
+    # Spikes are counted only for events, where their number is the cost of an answer.
+    spiking = [n for n in both.nodes if stream.trigger and plan.stream(n).kind == "spikes"]
 
+    def keep(outputs: dict[str, Any]) -> dict[str, Any]:
+        return {name: len(out) if name in spiking else out for name, out in outputs.items()}
 
-def _window_confusion(
-    recordings: Sequence[Recording], answers: Sequence[Decisions]
-) -> Counter[tuple[str, str]]:
-    pairs = zip(recordings, answers, strict=True)
-    return Counter(
-        (recording.label, label) for recording, answer in pairs for label in answer.labels
+    outputs = Streamer(recordings, progress).run(title, both.only([readout, twin, *spiking]), keep)
+    answers, alone = (
+        pair(recordings, [(out[name].times, out[name].values) for out in outputs], stream)
+        for name in (readout, twin)
     )
+    scores: Scores = {"recordings": len(recordings), "windows": len(answers.span)}
+    if answers.of_events:
+        events = len(answers.recording)
+        spikes = {name: sum(out[name] for out in outputs) / events for name in spiking}
+        scores |= {"events": events, **answers.detection(), "false_events": answers.strays}
+        scores["spikes_per_event"] = spikes
+    if not stream.labels:
+        return scores | _regression_scores(answers, stream.names)
+    single = _accuracy(_window_confusion(alone, stream.labels))
+    return scores | _class_scores(answers, stream.labels) | {"single_window_accuracy": single}
 
 
-def _accuracy(confusion: Counter[tuple[str, str]]) -> float:
+def _window_confusion(answers: Examples, classes: Sequence[str]) -> Confusion:
+    decisions = np.array(classes, object)[answers.values.argmax(axis=1)]
+    return Counter(zip(answers.classes()[answers.span], decisions, strict=True))
+
+
+def _span_confusion(answers: Examples, classes: Sequence[str]) -> Confusion:
+    """Each recording's, or span's, verdict is the class with the most probability in all."""
+    totals = np.zeros((len(answers.recording), len(classes)))
+    np.add.at(totals, answers.span, answers.values)
+    best = np.where(answers.frames_per_span > 0, totals.argmax(axis=1), len(classes))
+    verdicts = np.array([*classes, NO_DECISION], object)[best]
+    return Counter(zip(answers.classes(), verdicts, strict=True))
+
+
+def _accuracy(confusion: Confusion) -> float:
     right = sum(count for (truth, answer), count in confusion.items() if truth == answer)
     return right / max(confusion.total(), 1)
 
 
-def _table(
-    confusion: Counter[tuple[str, str]], classes: Sequence[str]
-) -> dict[str, dict[str, int]]:
+def _f1(confusion: Confusion) -> dict[str, float]:
+    """By true class. A missed event counts against its class."""
+    mentions: Counter[str] = Counter()
+    for (truth, answer), count in confusion.items():
+        mentions[truth] += count
+        mentions[answer] += count
+    return {truth: 2 * confusion[truth, truth] / mentions[truth] for truth, _ in sorted(confusion)}
+
+
+def _table(confusion: Confusion, classes: Sequence[str]) -> dict[str, dict[str, int]]:
     answers = [*classes, *sorted({answer for _, answer in confusion} - set(classes))]
     truths = sorted({truth for truth, _ in confusion})
     return {truth: {answer: confusion[truth, answer] for answer in answers} for truth in truths}
 
 
-def _class_scores(recordings: Sequence[Recording], answers: Sequence[Decisions]) -> Scores:
-    classes = answers[0].names
-    if unknown := sorted({recording.label for recording in recordings} - set(classes)):
+def _class_scores(answers: Examples, classes: Sequence[str]) -> Scores:
+    if unknown := sorted(set(answers.classes()) - set(classes)):
         notice(f"the model was not trained on {', '.join(unknown)}: those count as wrong")
-    verdicts = Counter(
-        (
-            recording.label,
-            classes[answer.values.sum(axis=0).argmax()] if len(answer) else NO_DECISION,
-        )
-        for recording, answer in zip(recordings, answers, strict=True)
-    )
-    windows = _window_confusion(recordings, answers)
-    confidence = np.concatenate([answer.confidence for answer in answers])
+    verdicts, windows = _span_confusion(answers, classes), _window_confusion(answers, classes)
+    confidence = answers.values.max(axis=1)
     return {
-        "recordings": len(recordings),
-        "windows": windows.total(),
         "recording_accuracy": _accuracy(verdicts),
         "window_accuracy": _accuracy(windows),
         "mean_confidence": float(confidence.mean()) if len(confidence) else None,
+        "f1": _f1(verdicts),
         "confusion": _table(verdicts, classes),
         "window_confusion": _table(windows, classes),
     }
 
 
-def _regression_scores(recordings: Sequence[Recording], answers: Sequence[Frames]) -> Scores:
-    truth = np.repeat([label_as_number(r) for r in recordings], [len(a) for a in answers])
-    error = np.concatenate([answer.values[:, 0] for answer in answers]) - truth
-    varies = len(truth) and truth.var() > 0
-    return {
-        "recordings": len(recordings),
-        "windows": len(truth),
-        "rmse": float(np.sqrt(np.mean(error**2))) if len(truth) else None,
-        "r2": float(1 - np.mean(error**2) / truth.var()) if varies else None,
+def _regression_scores(answers: Examples, names: Sequence[str]) -> Scores:
+    """For each target, and the mean over those that vary."""
+    truth, estimates = answers.targets(names)[1][answers.span], answers.values.astype(np.float64)
+    if not len(truth):
+        return {"kendall": None, "pearson": None, "r2": None, "targets": {}}
+    varies = np.ptp(truth, axis=0) > 0
+    by_target = {
+        "kendall": measures.kendall(truth, estimates),
+        "pearson": measures.pearson(truth, estimates),
+        "r2": measures.r_squared(truth, estimates),
     }
+    errors = np.sqrt(np.mean((estimates - truth) ** 2, axis=0))
+    targets = {
+        name: {key: float(each[at]) if varies[at] else None for key, each in by_target.items()}
+        | {"rmse": float(errors[at])}
+        for at, name in enumerate(names)
+    }
+    means = {
+        key: float(each[varies].mean()) if varies.any() else None for key, each in by_target.items()
+    }
+    return {**means, "targets": targets}

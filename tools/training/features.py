@@ -3,10 +3,7 @@
 import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
-
-import joblib
 
 from runtime.engine import Engine
 from runtime.errors import notice
@@ -16,6 +13,7 @@ from runtime.io.source import Gap
 from runtime.outputs import concatenate
 from runtime.plan import make_plan
 from runtime.schedule import Schedule
+from tools.parallel import thread_map
 from tools.progress import Progress
 from tools.training.recordings import Recording
 
@@ -41,13 +39,8 @@ class Streamer:
             outputs, rate = stream_recording(local.engine, graph, recording)
             return keep(outputs), local.engine.counters, rate
 
-        # Threads are enough: kernels run without the interpreter's lock.
-        pool = ThreadPoolExecutor(joblib.cpu_count())
-        try:
-            runs = pool.map(one, self.recordings)
-            results = list(self.progress.track(runs, title, len(self.recordings)))
-        finally:
-            pool.shutdown(cancel_futures=True)
+        runs = thread_map(one, self.recordings)
+        results = list(self.progress.track(runs, title, len(self.recordings)))
         counters = sum((Counter(counted) for _, counted, _ in results), Counter[str]())
         troubles = plan.troubles(counters) + [
             f"{count} recordings are at {rate:g} Hz: resampling to {graph.input.rate:g} Hz"
@@ -71,6 +64,7 @@ def stream_recording(
             engine.skip(block.ticks) if isinstance(block, Gap) else engine.process(block)
             for block in at_graph_rate(source, graph.input, quiet=True)
         ]
+    recording.labels.check_within(recording.name, engine.tick / engine.rate)
     parts.append(engine.finish())
     whole = {name: concatenate([part[name] for part in parts]) for name in graph.outputs}
     return whole, source.rate

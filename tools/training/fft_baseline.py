@@ -59,7 +59,13 @@ class Spectra:
         return np.log(power).reshape(len(starts), -1)
 
     def recordings(self, originals: Sequence[Recording]) -> list[Recording]:
-        return [replace(original, open=partial(self._open, original)) for original in originals]
+        # A row covers one hop of the baseline's time, and one window of the recording's.
+        rate = self.graph.input.rate
+        early, late = (self.window - self.hop) / 2 / rate, self.window / rate
+        return [
+            replace(r, open=partial(self._open, r), labels=r.labels.shifted(-early, late))
+            for r in originals
+        ]
 
     def _open(self, recording: Recording) -> Source:
         raw = self.graph.only([INPUT])
@@ -71,9 +77,9 @@ class Spectra:
 def spectra_for(graph: Graph, readout: str) -> Spectra | None:
     """None where the readout does not see a signal through evenly spaced windows."""
     frames = make_plan(graph).stream(readout)
-    if graph.input.kind != "signal" or (frames.first or 0) < 4:
+    if graph.input.kind != "signal" or not frames.first or frames.reach < 4:
         return None
-    return Spectra(graph, frames.first or 0, frames.spacing)
+    return Spectra(graph, frames.reach, frames.spacing)
 
 
 def untrained_baseline(spectra: Spectra, readout: str) -> Graph:
@@ -82,11 +88,11 @@ def untrained_baseline(spectra: Spectra, readout: str) -> Graph:
     def like(name: str, source: str, **changes: object) -> dict[str, object]:
         return {**graph.file.data["nodes"][name], "in": source, "model": None, **changes}
 
-    nodes = {"answer": like(readout, INPUT)}
+    nodes = {"answer": like(readout, INPUT, components="all")}
     before = graph.nodes.get(graph.nodes[readout].inputs[0])
     if before and before.type == "expansion":
         features = like(graph.nodes[readout].inputs[0], INPUT, compress="none")
-        nodes = {"features": features, "answer": like(readout, "features")}
+        nodes = {"features": features, "answer": like(readout, "features", components="all")}
     rows = {"rate": graph.input.rate / spectra.hop, "channels": spectra.width, "kind": "frames"}
     return load_graph({"version": 1, "input": rows, "nodes": nodes, "outputs": ["answer"]})
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,7 @@ class Labels:
     targets: Array | None = None  # [spans, names], if they are numbers
     names: tuple[str, ...] = ()
     places: Sequence[str] = ()  # each span's `file:line`, if it came from a table
+    slack: float = 0.0  # seconds by which a span may miss the recording
 
     @staticmethod
     def whole(label: str) -> "Labels":
@@ -39,9 +40,12 @@ class Labels:
     def is_whole(self) -> bool:
         return len(self.ends) == 1 and self.ends[0] == math.inf
 
+    def shifted(self, seconds: float, slack: float) -> "Labels":
+        return replace(self, starts=self.starts + seconds, ends=self.ends + seconds, slack=slack)
+
     def check_within(self, recording: str, seconds: float) -> None:
         """A span may run over either end; one that misses the recording is a mistake."""
-        outside = np.flatnonzero((self.starts >= seconds) | (self.ends < 0))
+        outside = np.flatnonzero((self.starts >= seconds + self.slack) | (self.ends < -self.slack))
         if outside.size and not self.is_whole:
             at = outside[0]
             raise InputError(

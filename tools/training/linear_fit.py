@@ -6,18 +6,15 @@ candidate, which is why this is not a grid search over scikit-learn's estimators
 
 import functools
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-import joblib
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import ThreadpoolController
 
 from runtime.parameters import Array
+from tools.parallel import one_blas_thread, thread_map
 
 SHRINKAGES = (0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3, 1e-4, 1e-6)  # a tie goes to the first
-_BLAS = ThreadpoolController()
 
 
 @dataclass(frozen=True)
@@ -26,6 +23,7 @@ class LinearFit:
     weights: Array
     bias: Array
     shrinkage: float
+    components: int | None
     held_out: Array  # each row's scores, from the fit that did not see its fold
 
 
@@ -50,19 +48,35 @@ class _Solver:
     def __init__(self, moments: _Moments, classes: bool) -> None:
         self._classes = classes
         self._x, self._y = moments.x / moments.rows, moments.y / moments.rows
+        self._total = moments.xx / moments.rows - np.outer(self._x, self._x)
         if classes:
             self._right = moments.xy / np.maximum(moments.y, 1)  # the class means
-            covariance = (moments.xx - self._right @ moments.xy.T) / moments.rows
+            self._within = (moments.xx - self._right @ moments.xy.T) / moments.rows
         else:
             self._right = moments.xy / moments.rows - np.outer(self._x, self._y)
-            covariance = moments.xx / moments.rows - np.outer(self._x, self._x)
-        spectrum, self._axes = np.linalg.eigh(covariance)
-        self._spectrum = np.maximum(spectrum, 0)
+        self._spectra: dict[int | None, tuple[Array, Array]] = {}
 
-    def solve(self, shrinkage: float) -> tuple[Array, Array]:
-        floor = shrinkage * max(self._spectrum.mean(), 1e-6)
-        shrunk = (1 - shrinkage if self._classes else 1) * self._spectrum + floor
-        weights = self._axes @ (self._axes.T @ self._right / shrunk[:, None])
+    @functools.cached_property
+    def _principal(self) -> tuple[Array, Array]:
+        return np.linalg.eigh(self._total)
+
+    def _spectrum(self, components: int | None) -> tuple[Array, Array]:
+        """Of the covariance to invert, within the largest principal components."""
+        if components is None and self._classes:
+            return np.linalg.eigh(self._within)
+        variances, axes = (part[..., -(components or 0) :] for part in self._principal)
+        if not self._classes:
+            return variances, axes
+        variances, rotation = np.linalg.eigh(axes.T @ self._within @ axes)
+        return variances, axes @ rotation
+
+    def solve(self, components: int | None, shrinkage: float) -> tuple[Array, Array]:
+        if components not in self._spectra:
+            self._spectra[components] = self._spectrum(components)
+        variances, axes = self._spectra[components]
+        floor = shrinkage * max(variances.mean(), 1e-6)
+        shrunk = (1 - shrinkage if self._classes else 1) * np.maximum(variances, 0) + floor
+        weights = axes @ (axes.T @ self._right / shrunk[:, None])
         if self._classes:
             return weights, -0.5 * np.sum(self._right * weights, axis=0)
         return weights, self._y - self._x @ weights
@@ -76,13 +90,20 @@ def fit_linear(
     *,
     classes: bool,
     shrinkages: Sequence[float] = SHRINKAGES,
+    components: Sequence[int | None] = (None,),
 ) -> LinearFit:
-    """Fit `y` (one-hot for classes) on all rows, with the shrinkage of least held-out `loss`."""
+    """Fit `y` (one-hot for classes) on all rows, with the candidate of least held-out `loss`.
+
+    Inputs are standardised, except for principal components, which keep their relative sizes.
+    """
     centre = x.mean(axis=0, dtype=np.float64).astype(np.float32).astype(np.float64)
     deviation = x.std(axis=0, dtype=np.float64)
+    if any(components):
+        deviation[:] = np.sqrt(np.mean(deviation**2))
     scale = np.divide(1, deviation, np.zeros_like(deviation), where=deviation > 1e-20)
     members = [np.flatnonzero(folds == fold) for fold in np.unique(folds)]
-    scores = np.empty((len(shrinkages), *y.shape))
+    candidates = [(size, shrinkage) for size in components for shrinkage in shrinkages]
+    scores = np.empty((len(candidates), *y.shape))
 
     def moments(rows: NDArray[np.intp]) -> _Moments:
         return _Moments.of((x[rows] - centre) * scale, y[rows])
@@ -90,16 +111,15 @@ def fit_linear(
     def validate(rows: NDArray[np.intp], part: _Moments) -> None:
         solver = _Solver(whole.plus(part, -1), classes)
         standard = (x[rows] - centre) * scale
-        for index, shrinkage in enumerate(shrinkages):
-            weights, bias = solver.solve(shrinkage)
+        for index, candidate in enumerate(candidates):
+            weights, bias = solver.solve(*candidate)
             scores[index, rows] = standard @ weights + bias
 
-    # A thread a fold: BLAS's own threads crawl when another program wants a core.
-    with _BLAS.limit(limits=1), ThreadPoolExecutor(joblib.cpu_count()) as pool:
-        parts = list(pool.map(moments, members))
+    with one_blas_thread():
+        parts = list(thread_map(moments, members))
         whole = functools.reduce(_Moments.plus, parts)
-        final = pool.submit(_Solver, whole, classes)
-        list(pool.map(validate, members, parts))
+        list(thread_map(validate, members, parts))
         best = int(np.argmin([loss(candidate) for candidate in scores]))
-        weights, bias = final.result().solve(shrinkages[best])
-    return LinearFit(centre, weights * scale[:, None], bias, shrinkages[best], scores[best])
+        size, shrinkage = candidates[best]
+        weights, bias = _Solver(whole, classes).solve(size, shrinkage)
+    return LinearFit(centre, weights * scale[:, None], bias, shrinkage, size, scores[best])

@@ -1,6 +1,5 @@
-"""Fits a readout to labelled frames, validating on recordings that a fit has not seen."""
+"""Fits a readout to labelled frames, and scores it on those that a fit has not seen."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,95 +7,110 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodes.readout import Readout
-from runtime.errors import InputError, notice
-from runtime.parameters import Array
-from runtime.quantities import parse_quantity
-from runtime.streams import Floats, Stream
+from runtime.errors import InputError, ParameterError, notice
+from runtime.io.text_dialect import is_number
+from runtime.streams import Stream
+from tools.training import measures
 from tools.training.confidence import best_gain, best_overlap
-from tools.training.linear_fit import SHRINKAGES, fit_linear
+from tools.training.examples import Examples
+from tools.training.folds import make_folds
+from tools.training.linear_fit import SHRINKAGES, LinearFit, fit_linear
 from tools.training.recordings import Recording
 
-FOLDS = 5
 Fitted = tuple[dict[str, NDArray[Any]], dict[str, Any]]  # a model's arrays and facts
+_SHRINKAGES_BESIDE_PCA = (1e-2, 1e-3, 1e-4, 1e-6)
 
 
-def fit_readout(
-    node: Readout, source: Stream, recordings: Sequence[Recording], frames: Sequence[Floats]
-) -> Fitted:
-    lengths = [len(part) for part in frames]
-    x = np.concatenate(frames)
-    labels = [recording.label for recording in recordings]
-    shrinkages = (node.shrinkage,) if node.shrinkage else SHRINKAGES
-    if node.task == "regress":
-        y = np.repeat([[label_as_number(recording)] for recording in recordings], lengths, axis=0)
-        return _regression(x, y, _folds([""] * len(labels), lengths), shrinkages)
-    classes = sorted(set(labels))
+def fit_readout(node: Readout, source: Stream, examples: Examples) -> Fitted:
+    regress = node.task == "regress" or (node.task == "auto" and _are_numbers(examples.recordings))
+    arrays, facts = _regression(node, examples) if regress else _classifier(node, source, examples)
+    if examples.of_events:
+        facts["validation"] |= examples.detection()
+    return arrays, facts
+
+
+def _are_numbers(recordings: Sequence[Recording]) -> bool:
+    """Folder names are classes, and so is a column of text or of whole numbers."""
+    labels = [recording.labels for recording in recordings]
+    if any(each.is_whole or each.targets is None for each in labels):
+        return False
+    names = [name for each in labels for name in each.classes or ()]
+    return not names or (all(map(is_number, names)) and not all(map(str.isdigit, names)))
+
+
+def _candidates(node: Readout, inputs: int) -> dict[str, Any]:
+    sizes: list[Any] = [None]
+    if node.components == "auto":
+        sizes = np.unique(np.geomspace(1, inputs, 16).round()).astype(int).tolist()
+    elif isinstance(node.components, int):
+        if node.components > inputs:
+            raise ParameterError("components", f"is more than the {inputs} inputs there are")
+        sizes = [node.components]
+    shrinkages = _SHRINKAGES_BESIDE_PCA if node.components == "auto" else SHRINKAGES
+    return {"components": sizes, "shrinkages": (node.shrinkage,) if node.shrinkage else shrinkages}
+
+
+def _facts(fit: LinearFit, **validation: float) -> dict[str, Any]:
+    return {"shrinkage": fit.shrinkage, "components": fit.components, "validation": validation}
+
+
+def _classifier(node: Readout, source: Stream, examples: Examples) -> Fitted:
+    labels = examples.classes()
+    classes, truth = np.unique(labels[examples.span], return_inverse=True)
+    if lost := sorted(set(labels) - set(classes)):
+        notice(f"no example of {', '.join(lost)} gives a frame, so the readout cannot learn it")
     if len(classes) < 2:
-        raise InputError(f"every recording has the label '{classes[0]}'; a classifier needs two")
-    truth = np.repeat([classes.index(label) for label in labels], lengths)
+        raise InputError(f"every frame has the label '{classes[0]}'; a classifier needs two")
     # Evidence adds up frame by frame, and a prior would add up with it.
     prior = np.zeros(len(classes)) if node.memory else np.log(np.bincount(truth) / len(truth))
     fit = fit_linear(
-        x,
+        examples.values,
         np.eye(len(classes))[truth],
-        _folds(labels, lengths),
+        make_folds(examples, labels),
         lambda scores: best_gain(scores, prior, truth)[1],
         classes=True,
-        shrinkages=shrinkages,
+        **_candidates(node, source.width),
     )
-    gain, _ = best_gain(fit.held_out, prior, truth)
+    gain, loss = best_gain(fit.held_out, prior, truth)
     scores = gain * fit.held_out + prior
+    overlap = 1.0
+    if not examples.of_events:
+        overlap = best_overlap(
+            scores, truth, examples.frames_per_span.tolist(), node.keep(source) or 0.9
+        )
     arrays = {
         "centre": fit.centre,
         "weights": gain * fit.weights,
         "bias": gain * fit.bias + prior,
-        "overlap": np.array([best_overlap(scores, truth, lengths, node.keep(source) or 0.9)]),
+        "overlap": np.array([overlap]),
     }
     accuracy = float(np.mean(scores.argmax(axis=1) == truth))
-    return arrays, {
-        "labels": classes,
-        "shrinkage": fit.shrinkage,
-        "validation": {"accuracy": accuracy},
-    }
+    return arrays, {"labels": classes.tolist(), **_facts(fit, accuracy=accuracy, log_loss=loss)}
 
 
-def label_as_number(recording: Recording) -> float:
-    try:
-        return parse_quantity(recording.label, "number")
-    except ValueError:
-        raise InputError(
-            f"{recording.name}: a regression needs a number as its label, not '{recording.label}'"
-        ) from None
+def _regression(node: Readout, examples: Examples) -> Fitted:
+    names, targets = examples.targets()
+    y = targets[examples.span]
+    varies = np.ptp(y, axis=0) > 0
+    if not varies.any():
+        raise InputError(f"the target '{names[0]}' is constant: there is nothing to learn")
+    for name in np.array(names)[~varies]:
+        notice(f"the target '{name}' is constant: the readout repeats it, and it is not scored")
 
+    def mean(measure: Any, estimates: NDArray[Any]) -> float:
+        return float(measure(y[:, varies], estimates[:, varies]).mean())
 
-def _regression(
-    x: Floats, y: Array, folds: NDArray[np.intp], shrinkages: Sequence[float]
-) -> Fitted:
-    variance = y.var(axis=0)
-    if not variance.all():
-        raise InputError("the target is the same in every recording: there is nothing to learn")
-
-    def unexplained(scores: Array) -> float:
-        return float(np.mean((scores - y) ** 2 / variance))
-
-    fit = fit_linear(x, y, folds, unexplained, classes=False, shrinkages=shrinkages)
-    validation = {"r2": 1 - unexplained(fit.held_out)}
+    variance = y[:, varies].var(axis=0)
+    fit = fit_linear(
+        examples.values,
+        y,
+        make_folds(examples),
+        lambda estimates: float(np.mean((estimates - y)[:, varies] ** 2 / variance)),
+        classes=False,
+        **_candidates(node, examples.values.shape[1]),
+    )
+    facts = _facts(
+        fit, kendall=mean(measures.kendall, fit.held_out), r2=mean(measures.r_squared, fit.held_out)
+    )
     arrays = {"centre": fit.centre, "weights": fit.weights, "bias": fit.bias}
-    return arrays, {"targets": ["value"], "shrinkage": fit.shrinkage, "validation": validation}
-
-
-def _folds(labels: Sequence[str], lengths: Sequence[int]) -> NDArray[np.intp]:
-    """Each frame's fold. Windows of one recording resemble each other, so they stay together."""
-    recordings = Counter(labels)
-    folds = [np.empty(0, np.intp)] * len(labels)
-    for turn, at in enumerate(sorted(range(len(labels)), key=labels.__getitem__)):
-        if recordings[labels[at]] > 1:
-            folds[at] = np.full(lengths[at], turn % FOLDS)
-        else:
-            folds[at] = np.arange(lengths[at]) * FOLDS // lengths[at]
-    if min(recordings.values()) == 1:
-        notice("a label has one recording, so validation splits it in time, and is optimistic")
-    joined = np.concatenate(folds)
-    if len(np.unique(joined)) < 2:
-        raise InputError("too few frames to validate a readout: record more, or longer")
-    return joined
+    return arrays, {"targets": list(names), **facts}

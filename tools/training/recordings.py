@@ -4,43 +4,102 @@ import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from runtime.errors import InputError, notice
 from runtime.io.files import SUFFIXES, open_file
 from runtime.io.source import Source, SourceRequest
 from tools.stimuli.demo import Purpose, demo_recordings
+from tools.training.labels import Labels
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+_TABLE_MARKS = (".labels", "_labels", "-labels", " labels")
+_CLUTTER = (".", "__MACOSX", "~$", "Thumbs.db", "desktop.ini")
 
 
 @dataclass(frozen=True)
 class Recording:
     name: str
     open: Callable[[], Source]
-    label: str
+    labels: Labels
 
 
 def find_recordings(data: str, request: SourceRequest, purpose: Purpose) -> list[Recording]:
-    """`DIR/<label>/<recording>`, or the recordings of a simulation."""
+    """A folder for each label, recordings with labels tables, or a simulation's recordings."""
     if data.startswith("demo:"):
         return demo_recordings(data.removeprefix("demo:"), request, purpose)
     folder = Path(data)
     if not folder.is_dir():
-        raise InputError(f"{folder}: no such folder; --data takes DIR/<label>/<recording>")
-    found, passed_over = [], []
-    for path in _visible_files(folder):
+        raise InputError(f"{folder}: no such folder; --data takes a folder of labelled recordings")
+    files = [path for path in _visible_files(folder) if _is_recording(path)]
+    tables = _tables(folder, files)
+    files = [path for path in files if path not in tables]
+    labelled = _by_table(tables, files) if tables else _by_folder(folder, files)
+    if not labelled:
+        raise InputError(
+            f"{folder}: no labelled recordings; expected <label>/NAME.wav, "
+            "or NAME.wav beside NAME.labels.csv"
+        )
+    if unlabelled := [path for path in files if path not in labelled]:
+        notice(f"{len(unlabelled)} recordings have no labels, such as {unlabelled[0]}: not used")
+    return [
+        Recording(str(p), partial(open_file, p, request), labelled[p])
+        for p in files
+        if p in labelled
+    ]
+
+
+def _by_folder(folder: Path, files: list[Path]) -> dict[Path, Labels]:
+    labelled = {}
+    for path in files:
         top, *below = path.relative_to(folder).parts
-        if below and _is_recording(path):
-            if len(below) > 1 and top.lower() in ("train", "test"):
-                raise InputError(f"{folder}: '{top}' holds folders; did you mean {folder / top}?")
+        if len(below) > 1 and top.lower() in ("train", "test"):
+            raise InputError(f"{folder}: '{top}' holds folders; did you mean {folder / top}?")
+        if below:
             label = unicodedata.normalize("NFC", top.encode(errors="replace").decode())
-            found.append(Recording(str(path), partial(open_file, path, request), label))
-        else:
-            passed_over.append(path)
-    if not found:
-        raise InputError(f"{folder}: no recordings; expected {folder}/<label>/<recording>.wav")
-    if passed_over:
-        notice(f"{len(passed_over)} files are not a label's recordings, such as {passed_over[0]}")
-    return found
+            labelled[path] = Labels.whole(label)
+    return labelled
+
+
+def _tables(folder: Path, files: list[Path]) -> dict[Path, str | None]:
+    """Each labels table, with the stem of the recording that its own name points to."""
+    tables: dict[Path, str | None] = {}
+    not_text = {p.with_suffix("") for p in files if p.suffix.lower() not in _TABLE_SUFFIXES}
+    for path in files:
+        if path.suffix.lower() not in _TABLE_SUFFIXES:
+            continue
+        if path.stem.lower() == "labels":
+            tables[path] = None
+        elif path.stem.lower().endswith(_TABLE_MARKS):
+            tables[path] = path.stem[: -len(".labels")]
+        elif path.with_suffix("") in not_text and path.parent == folder:
+            tables[path] = path.stem
+    return tables
+
+
+def _by_table(tables: dict[Path, str | None], files: list[Path]) -> dict[Path, Labels]:
+    from tools.training.label_table import read_label_table
+
+    labelled: dict[Path, Labels] = {}
+    for table, stem in tables.items():
+        nearby = [path for path in files if table.parent in path.parents]
+        for cell, labels in read_label_table(table).items():
+            name = PureWindowsPath(cell).as_posix() if cell else stem
+            wanted = table.parent / (name or "")
+            found = [p for p in nearby if not name or wanted in (p, p.with_suffix(""))]
+            place = labels.places[0] if cell else table
+            if not found:
+                raise InputError(
+                    f"{place}: there is no recording '{name or '*'}' in {table.parent}"
+                )
+            if len(found) > 1:
+                raise InputError(
+                    f"{place}: this could label {found[0].name} or {found[1].name}; "
+                    "add a column `file` with each row's file name"
+                )
+            if labelled.setdefault(found[0], labels) is not labels:
+                raise InputError(f"{place}: {found[0]} is labelled twice")
+    return labelled
 
 
 def _is_recording(path: Path) -> bool:
@@ -54,12 +113,5 @@ def _is_recording(path: Path) -> bool:
 def _visible_files(folder: Path) -> Iterator[Path]:
     """In a fixed order, without what file managers and zip tools leave behind."""
     for path in sorted(folder.iterdir()):
-        if path.name.startswith((".", "__MACOSX", "~$")) or path.name in (
-            "Thumbs.db",
-            "desktop.ini",
-        ):
-            continue
-        if path.is_dir():
-            yield from _visible_files(path)
-        else:
-            yield path
+        if not path.name.startswith(_CLUTTER):
+            yield from _visible_files(path) if path.is_dir() else [path]

@@ -10,10 +10,12 @@ from runtime.errors import InputError, notice
 from runtime.graph import Graph
 from runtime.models import Model
 from runtime.node import Learner
+from runtime.parameters import Array
 from runtime.plan import make_plan
 from runtime.quantities import format_time
-from runtime.streams import Floats
+from runtime.streams import Floats, Stream
 from tools.progress import SILENT, Progress
+from tools.training.examples import Examples, pair
 from tools.training.features import Streamer
 from tools.training.readout_fit import fit_readout
 from tools.training.recordings import Recording
@@ -27,11 +29,12 @@ def learners(graph: Graph) -> dict[str, Learner]:
 def train(graph: Graph, recordings: Sequence[Recording], progress: Progress = SILENT) -> Graph:
     """The graph with a new model, still in memory, for each node that learns."""
     streamer = Streamer(recordings, progress)
+    kept = list(graph.nodes)
     for name, node in learners(graph).items():
         with graph.blaming(name):
             model = _fit(graph, name, node, streamer)
         graph = graph.changed({f"{name}.model": model})
-    make_plan(graph)  # the nodes after the last learner have not been checked yet
+    make_plan(graph.only(kept))  # the nodes after the last learner have not been checked yet
     return graph
 
 
@@ -41,37 +44,41 @@ def _fit(graph: Graph, name: str, node: Learner, streamer: Streamer) -> Model:
     plan = make_plan(upstream)
     source = plan.joined(entry.inputs)
 
-    def keep(outputs: dict[str, Any]) -> Any:
-        parts: list[Floats] = [outputs[source].values for source in entry.inputs]
-        values = parts[0] if len(parts) == 1 else np.hstack(parts)
-        if not len(values):
-            return None
-        return values if isinstance(node, Readout) else node.summarise(values)
-
-    kept = streamer.run(f"training {name}", upstream, keep)
-    used = [r for r, part in zip(streamer.recordings, kept, strict=True) if part is not None]
-    parts = [part for part in kept if part is not None]
-    needs = (
-        f" (the first comes after {format_time(source.first / source.rate)})"
-        if source.first
-        else ""
-    )
-    if not used:
-        raise InputError(
-            f"no recording gives '{name}' a frame{needs}: they are too short or too quiet"
+    def frames(outputs: dict[str, Any]) -> tuple[Array, Floats]:
+        parts = [outputs[source] for source in entry.inputs]
+        return parts[0].times, parts[0].values if len(parts) == 1 else np.hstack(
+            [p.values for p in parts]
         )
-    facts: dict[str, Any] = {}
+
+    def summary(outputs: dict[str, Any]) -> Any:
+        values = frames(outputs)[1]
+        return node.summarise(values) if len(values) else None
+
+    title, facts = f"training {name}", dict[str, Any]()
     if isinstance(node, Readout):
-        if len(used) < len(kept):
-            first = next(
-                r.name for r, part in zip(streamer.recordings, kept, strict=True) if part is None
-            )
-            notice(f"{len(kept) - len(used)} recordings give no frame{needs}, such as {first}")
-        lost = {r.label for r in streamer.recordings} - {r.label for r in used}
-        if lost and node.task == "classify":
-            raise InputError(f"no recording of '{min(lost)}' gives a frame{needs}")
-        arrays, facts = fit_readout(node, source, used, parts)
+        examples = pair(streamer.recordings, streamer.run(title, upstream, frames), source)
+        _check_frames(name, source, examples)
+        arrays, facts = fit_readout(node, source, examples)
     else:
-        arrays = node.fit(parts)
+        summaries = [part for part in streamer.run(title, upstream, summary) if part is not None]
+        if not summaries:
+            raise InputError(f"no recording gives '{name}' a frame: {_why_none(source)}")
+        arrays = node.fit(summaries)
     arrays = {key: np.asarray(array, np.float32) for key, array in arrays.items()}
     return Model(entry.type, source.width, arrays, facts, graph.settings(entry.inputs))
+
+
+def _why_none(source: Stream) -> str:
+    if source.first:
+        return f"too short, since the first comes after {format_time(source.first / source.rate)}"
+    return "too short, or too weak to make a neuron fire"
+
+
+def _check_frames(name: str, source: Stream, examples: Examples) -> None:
+    if not len(examples.span):
+        why = "every frame is outside the labels" if examples.strays else _why_none(source)
+        raise InputError(f"no labelled example gives '{name}' a frame: {why}")
+    empty = np.flatnonzero(examples.frames_per_span == 0)
+    if empty.size and not examples.of_events:  # missed events are part of the score
+        first = examples.recordings[examples.recording[empty[0]]].name
+        notice(f"{empty.size} examples give no frame, such as one in {first}: {_why_none(source)}")

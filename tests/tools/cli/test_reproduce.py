@@ -55,7 +55,7 @@ def test_mistakes_are_named_before_any_work(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="reads no recordings"):
         reproduce("spll", data=tmp_path)
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(InputError, match=r"spikeline\[plot\]"):
+    with pytest.raises(InputError, match=r"\[plot\]"):
         reproduce("spll", out=tmp_path)
 
 

@@ -61,7 +61,7 @@ def test_validation_is_by_recording(cli, graph, tmp_path):
             tmp_path / "data" / "ab"[n % 2] / f"{n}.wav"
         )
     err = cli("train", "texture", "--data", tmp_path / "data", "--out", tmp_path / "out").err
-    assert float(err.split("accuracy ")[1].split()[0]) < 0.7
+    assert float(err.split("accuracy ")[1].split(",")[0]) < 0.7
 
 
 @pytest.mark.parametrize(

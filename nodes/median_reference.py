@@ -1,0 +1,124 @@
+from typing import NamedTuple
+
+import numpy as np
+from numpy import float32 as f32
+
+from runtime.errors import ParameterError
+from runtime.kernel_math import ZERO
+from runtime.kernels import inline
+from runtime.node import Node, Program
+from runtime.parameters import Duration, Size, parameter, whole_ticks
+from runtime.streams import Counters, Floats, FrameBuffer, Ints, SpikeBuffer, Stream
+
+SILENT = f32(-2)  # before any time in a burst, which starts at over -1
+
+
+class Tables(NamedTuple):
+    window: int
+    min_units: int
+    rate: f32
+
+
+class State(NamedTuple):
+    first: Floats  # each unit's first spike, in ticks since the burst opened
+    in_order: Floats  # the same times, sorted
+    fired: Ints  # [1]: how many there are; 0 between bursts
+    age: Ints  # [1]: the open burst's ticks before this block; negative if it opened in it
+    ignored: Counters
+
+
+class MedianReference(Node):
+    """One frame for each burst: every unit's first spike time, minus the median of those times.
+
+    The first spike opens a burst, which closes one window later; the frame has the time of the
+    closing, and the next spike opens another. Values are in seconds, and silent units are 0. The
+    median of an even number of times is the mean of the middle two. The end of the stream closes
+    a burst early. Behind `lif`, give `window` the value of its `once`.
+    """
+
+    accepts = ("spikes",)
+    emits = "frames"
+    needs_leads = True
+    example = "window: 20 ms"
+
+    window: Duration = parameter("The length of a burst, from its first spike.")
+    min_units: Size = parameter("A burst in which fewer units fire is counted and ignored.", 1)
+
+    def build(self, source: Stream) -> Program:
+        if self.min_units > source.width:
+            raise ParameterError("min_units", f"is more than the {source.width} units there are")
+        window = whole_ticks("window", self.window, source.rate)
+        state = State(
+            np.full(source.width, SILENT),
+            np.zeros(source.width, f32),
+            np.zeros(1, np.int32),
+            np.zeros(1, np.int32),
+            np.zeros(1, np.int64),
+        )
+        return Program(
+            Stream(
+                "frames", source.width, source.rate, spacing=window, reach=window, trigger=object()
+            ),
+            gather,
+            Tables(window, self.min_units, f32(source.rate)),
+            state,
+            delay=window / source.rate,
+            counters={"ignored": "bursts had fewer units than min_units, and gave no frame"},
+            finish=close_early,
+        )
+
+
+@inline
+def close(t: Tables, s: State, out: FrameBuffer, tick: int) -> None:
+    fired = s.fired[0]
+    if fired >= t.min_units:
+        median = (s.in_order[(fired - 1) >> 1] + s.in_order[fired >> 1]) * f32(0.5)
+        frame = out.used[0]
+        for unit in range(s.first.size):
+            time = s.first[unit]
+            out.values[frame, unit] = ZERO if time == SILENT else (time - median) / t.rate
+        out.tick[frame] = tick
+        out.used[0] += 1
+    else:
+        s.ignored[0] += 1
+    for unit in range(s.first.size):
+        s.first[unit] = SILENT
+    s.fired[0] = 0
+    s.age[0] = 0
+
+
+def gather(
+    t: Tables, s: State, source: SpikeBuffer, out: FrameBuffer, start: int, ticks: int
+) -> None:
+    out.used[0] = 0
+    for read in range(source.used[0]):
+        k = source.tick[read]
+        if s.fired[0] > 0 and s.age[0] + k >= t.window:
+            close(t, s, out, t.window - s.age[0])
+        if s.fired[0] == 0:
+            s.age[0] = -k
+        if s.first[source.unit[read]] == SILENT:
+            time = f32(s.age[0] + k)
+            if source.lead.size > 0:
+                time -= f32(source.lead[read])
+            s.first[source.unit[read]] = time
+            at = int(s.fired[0])
+            while (
+                at > 0 and s.in_order[at - 1] > time
+            ):  # only spikes of one tick can be out of order
+                s.in_order[at] = s.in_order[at - 1]
+                at -= 1
+            s.in_order[at] = time
+            s.fired[0] += 1
+    if s.fired[0] > 0:
+        if s.age[0] + ticks >= t.window:
+            close(t, s, out, t.window - s.age[0])
+        else:
+            s.age[0] += ticks
+
+
+def close_early(
+    t: Tables, s: State, source: SpikeBuffer, out: FrameBuffer, start: int, ticks: int
+) -> None:
+    if s.fired[0] > 0:
+        close(t, s, out, 0)

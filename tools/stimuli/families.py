@@ -1,0 +1,166 @@
+"""The four stimulus families of Costa and De Luca, as a stream with random gaps."""
+
+import bisect
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from runtime.io.array_source import ArraySource
+from runtime.io.source import Samples, Source, SourceRequest, Truth
+from runtime.parameters import Array
+from tools.stimuli.demo import Demo, Purpose
+
+if TYPE_CHECKING:
+    from tools.training.recordings import Recording
+
+OPTIONS = ("snr", "count")
+GAPS = (0.5, 2.0)  # the shortest and longest silence, in stimulus lengths
+COUNTS = {"run": 20, "train": 600, "test": 1000}
+
+
+def _bump(times: Array, width: float) -> Array:
+    return np.exp(-(times**2) / (2 * width**2))
+
+
+# Times run from -seconds / 2 to seconds / 2. The sinusoid starts at phase 0.
+def _sinusoid(times: Array, amplitude: float, frequency: float) -> Array:
+    return amplitude * np.sin(2 * np.pi * frequency * (times - times[0]))
+
+
+def _gabor(times: Array, width: float, frequency: float) -> Array:
+    return 3 * _bump(times, width) * np.sin(2 * np.pi * frequency * times)
+
+
+def _gauss(times: Array, amplitude: float, width: float) -> Array:
+    return amplitude * _bump(times, width)
+
+
+def _double_gauss(times: Array, *parameters: float, apart: float = 0.02) -> Array:
+    return _gauss(times, *parameters[:2]) + _gauss(times - apart, *parameters[2:])
+
+
+@dataclass(frozen=True)
+class Family:
+    name: str
+    shape: Callable[..., Array]
+    ranges: Mapping[str, tuple[float, float]]  # of each parameter, in SI units
+    seconds: float = 0.2
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        return rng.uniform(*np.transpose(list(self.ranges.values())))
+
+    def samples(self, parameters: Array, rate: float) -> Array:
+        ticks = max(round(self.seconds * rate), 1)
+        return self.shape((np.arange(ticks) - ticks // 2) / rate, *parameters)
+
+    def rms(self, rate: float) -> float:
+        """Over the family's stimuli, without the gaps: what noise is measured against."""
+        rng = np.random.default_rng(0)
+        return float(
+            np.sqrt(np.mean([self.samples(self.draw(rng), rate) ** 2 for _ in range(200)]))
+        )
+
+
+_HUMP = {"amplitude": (1, 3), "width": (0.004, 0.01)}
+FAMILIES = {
+    family.name: family
+    for family in (
+        Family("sinusoid", _sinusoid, {"amplitude": (1, 6), "frequency": (10, 100)}),
+        Family("gabor", _gabor, {"width": (0.02, 0.04), "frequency": (10, 100)}),
+        Family("gauss", _gauss, {"amplitude": (1, 6), "width": (0.01, 0.03)}),
+        Family(
+            "double_gauss", _double_gauss, {f"{k}_{n}": r for n in (1, 2) for k, r in _HUMP.items()}
+        ),
+    )
+}
+
+
+@dataclass(frozen=True)
+class Stimulus:
+    family: Family
+    parameters: Array
+    start: float
+    block: Samples  # the silence before it, then itself
+
+
+def stimuli(
+    families: Sequence[Family], rate: float, entropy: Sequence[int], snr: float | None = None
+) -> Iterator[Stimulus]:
+    """Without end. The noise, if any, fills the gaps too, and leaves the stimuli as they are."""
+    rng, noise = np.random.default_rng(entropy).spawn(2)
+    deviation = 0 if snr is None else np.mean([f.rms(rate) for f in families]) / 10 ** (snr / 20)
+    tick = 0
+    while True:
+        family = families[rng.integers(len(families))]
+        parameters = family.draw(rng)
+        gap = round(rng.uniform(*GAPS) * family.seconds * rate)
+        block = np.concatenate([np.zeros(gap), family.samples(parameters, rate)])
+        if deviation:
+            block += noise.normal(0, deviation, len(block))
+        yield Stimulus(family, parameters, (tick + gap) / rate, block.astype(np.float32)[:, None])
+        tick += len(block)
+
+
+def _tail(last: Stimulus, rate: float) -> Samples:
+    """Silence in which the last answer can come; its own gap serves, noise and all."""
+    gap = last.block[: len(last.block) - round(last.family.seconds * rate)]
+    return np.concatenate([gap, gap])
+
+
+def _families(demo: Demo) -> list[Family]:
+    return list(FAMILIES.values()) if demo.name == "families" else [FAMILIES[demo.name]]
+
+
+class StimulusStream(Source):
+    def __init__(self, demo: Demo, request: SourceRequest) -> None:
+        self.name = f"demo:{demo.name}"
+        self.rate = request.rate or request.graph_rate
+        self._demo = demo
+        self._count = demo.count or (None if request.duration else COUNTS["run"])
+        self._recent: list[tuple[float, Truth]] = []
+
+    def blocks(self) -> Iterator[Samples]:
+        families = _families(self._demo)
+        endless = stimuli(families, self.rate, self._demo.entropy("run"), self._demo.snr)
+        for stimulus in itertools.islice(endless, self._count):
+            truth = stimulus.family.name if len(families) > 1 else stimulus.parameters.tolist()
+            middle = stimulus.start + stimulus.family.seconds / 2
+            self._recent = [*self._recent[-1000:], (middle, truth)]
+            yield stimulus.block
+        yield _tail(stimulus, self.rate)
+
+    def truth(self, time: float) -> Truth:
+        """Of the last stimulus whose middle has passed."""
+        recent = self._recent
+        passed = bisect.bisect(recent, time, key=lambda entry: entry[0])
+        return recent[passed - 1][1] if passed else None
+
+
+stream = StimulusStream
+
+
+def labelled_stream(name: str, drawn: Sequence[Stimulus], rate: float) -> "Recording":
+    """Labelled with their parameters, or with their families if those differ."""
+    from tools.training.labels import Labels
+    from tools.training.recordings import Recording
+
+    starts = np.array([stimulus.start for stimulus in drawn])
+    ends = starts + [stimulus.family.seconds for stimulus in drawn]
+    names = [stimulus.family.name for stimulus in drawn]
+    if len(set(names)) > 1:
+        labels = Labels(starts, ends, names)
+    else:
+        targets = np.array([stimulus.parameters for stimulus in drawn])
+        labels = Labels(starts, ends, None, targets, tuple(drawn[0].family.ranges))
+    samples = np.concatenate([*(stimulus.block for stimulus in drawn), _tail(drawn[-1], rate)])
+    return Recording(name, partial(ArraySource, name, rate, samples), labels)
+
+
+def recordings(demo: Demo, rate: float, purpose: Purpose) -> list["Recording"]:
+    endless = stimuli(_families(demo), rate, demo.entropy(purpose), demo.snr)
+    drawn = list(itertools.islice(endless, demo.count or COUNTS[purpose]))
+    return [labelled_stream(f"demo:{demo.name}", drawn, rate)]

@@ -1,0 +1,127 @@
+"""Tunes a graph: each modulator's step by the distance rule, then an evolutionary search."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from runtime.errors import no_notices
+from runtime.graph import Graph, validate
+from runtime.plan import make_plan
+from tools.progress import SILENT, Progress
+from tools.training.evaluation import final_readout
+from tools.training.recordings import Recording
+from tools.training.trainer import train
+from tools.tuning.delta_rule import best_delta
+from tools.tuning.evolution import Generation, evolve
+from tools.tuning.journal import Journal
+from tools.tuning.knobs import default_knobs, make_knobs
+from tools.tuning.objective import FAILED, Objective
+from tools.tuning.workers import parallel_scorer
+
+GENERATIONS_WITH_ARRAYS = 120
+GENERATIONS_PER_SCALAR = 2
+
+
+@dataclass(frozen=True)
+class Search:
+    parameters: Sequence[str] = ()  # by default the paper's, after its rule for delta
+    generations: int | None = None
+    seed: int = 0
+    jobs: int | None = None
+    dask: str | None = None
+    journal: Path | None = None
+
+
+def tune(
+    graph: Graph, recordings: Sequence[Recording], search: Search, progress: Progress = SILENT
+) -> Graph:
+    """The graph with the best values found. It still has to be trained."""
+    readout = final_readout(graph)
+    if readout is None:
+        raise graph.file.error(("nodes",), "the graph has no readout whose score could be raised")
+    objective = Objective.of(graph, readout, recordings)
+    if not search.parameters:
+        graph = _with_best_deltas(graph, objective.recordings, progress)
+        objective = Objective.of(graph, readout, objective.recordings)
+    requests = search.parameters or default_knobs(graph)
+    knobs = make_knobs(graph, requests, _input_widths(graph, objective.recordings), search.seed)
+    if not knobs:
+        return graph
+    usual = (
+        GENERATIONS_WITH_ARRAYS
+        if any(k.is_array for k in knobs)
+        else GENERATIONS_PER_SCALAR * len(knobs)
+    )
+    generations = usual if search.generations is None else search.generations
+
+    identity = (
+        graph.settings([readout]),
+        objective.digest,
+        list(requests),
+        generations,
+        search.seed,
+    )
+    digest = hashlib.sha256(repr(identity).encode()).hexdigest()
+    journal = Journal(search.journal, digest) if search.journal else None
+    state = journal.read() if journal else None
+    if state:
+        progress.say(f"resuming after generation {state.number}")
+    else:
+        start = {knob.name: knob.start for knob in knobs}
+        state = Generation(0, start, objective.scores([start])[0])
+    progress.say(f"searching {', '.join(knob.name for knob in knobs)}")
+
+    last = state
+    with parallel_scorer(objective, search.jobs, search.dask) as score:
+        steps = evolve(knobs, score, state, generations, search.seed)
+        for last in progress.track(steps, "generations", generations - state.number):
+            if journal:
+                journal.write(last)
+            if last.number % -(-generations // 10) == 0:
+                progress.say(f"generation {last.number}/{generations}: score {last.score:.4f}")
+    if last.score == FAILED:
+        objective.score(last.best)  # raises the reason
+    progress.say(f"validation score: {max(state.score, 0):.4f} → {last.score:.4f}")
+    return graph.changed(last.best)
+
+
+def _trained_up_to(graph: Graph, name: str, recordings: Sequence[Recording]) -> Graph:
+    """The graph with new models in the nodes that feed `name`."""
+    upstream = graph.only(graph.nodes[name].inputs)
+    with no_notices():
+        return validate(train(upstream, recordings).file)
+
+
+def _input_widths(graph: Graph, recordings: Sequence[Recording]) -> dict[str, int]:
+    return {
+        name: make_plan(_trained_up_to(graph, name, recordings).only(entry.inputs))
+        .joined(entry.inputs)
+        .width
+        for name, entry in graph.nodes.items()
+        if entry.type == "lif"
+    }
+
+
+def _with_best_deltas(graph: Graph, recordings: Sequence[Recording], progress: Progress) -> Graph:
+    for name in graph.nodes:
+        node: Any = graph.nodes[name].node
+        if graph.nodes[name].type != "adm" or node.delta is None or node.delta.size > 1:
+            continue
+        delta, correlation = best_delta(_trained_up_to(graph, name, recordings), name, recordings)
+        progress.say(f"{name}.delta: {delta:g} (distance correlation {correlation:.5f})")
+        changes: dict[str, object] = {f"{name}.delta": delta}
+        for reader, entry in graph.nodes.items():
+            if entry.type == "lif" and entry.inputs == (name,):
+                # The spike rate goes with 1 / delta; this keeps the neurons as excitable as they were.
+                for key in ("threshold", "reset", "bias"):
+                    value = getattr(entry.node, key) * node.delta.item() / delta
+                    if value.any():
+                        changes[f"{reader}.{key}"] = (
+                            value if np.ndim(value) else float(f"{value:.4g}")
+                        )
+        graph = graph.changed(changes)
+    return graph
