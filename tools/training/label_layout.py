@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -58,6 +59,12 @@ def read_layout(path: Path) -> Table:
     # A row may begin with a label such as #1; a row that was commented out has no start.
     rows = [r for r in rows if not r.commented or _is_labelled_hash(r, start, end, file)]
     rows = [row for row in rows if row.cells != header]
+    if header and rows and _is_units(rows[0], start):
+        units = zip_longest(header, rows.pop(0).cells[: len(header)], fillvalue="")
+        header = [
+            f"{name} ({unit.strip('()[]')})" if column in (start, end) and unit else name
+            for column, (name, unit) in enumerate(units)
+        ]
     if not rows:
         raise InputError(f"{path}: no labels; expected rows of start, end, then a label or numbers")
     names = header or [""] * max(len(rows[0].cells), end + 1)
@@ -76,6 +83,10 @@ def read_layout(path: Path) -> Table:
 
 def _is_time(cell: str) -> bool:
     return is_number(cell) or bool(CLOCK.fullmatch(cell) or _WITH_UNIT.fullmatch(cell))
+
+
+def _is_units(row: Row, start: int) -> bool:
+    return "".join(row.cells[start : start + 1]).strip("()[]") in ("s", "sec", "ms", "us", "min")
 
 
 def _is_labelled_hash(row: Row, start: int, end: int, file: int | None) -> bool:

@@ -19,6 +19,7 @@ from tools.training.labels import Labels
 _LABEL = re.compile(r"(label|class|category|type|trial.type|annotation)s?", re.I)
 _REMARK = re.compile(r"(comment|note|remark)s?", re.I)
 _UNIT = re.compile(r"[(\[]\s*(?:in )?(.*?)\s*[)\]]|[ _/]([^\W\d_]+)$")
+_SPELLED = {"sec": "s", "second": "s", "millisecond": "ms", "microsecond": "us", "minute": "min"}
 _NO_UNIT = re.compile(r"time|at|[hms]+(:[ms]+)+([.,]\w+)?|", re.I)
 
 
@@ -103,12 +104,12 @@ def _spans(table: Table, dialect: Dialect) -> tuple[np.ndarray, np.ndarray]:
 
 def _unit(table: Table, column: int) -> float:
     """The seconds in one unit of a time column; 0 if its name gives none."""
-    found = _UNIT.search(table.names[column])
-    word = (found[1] or found[2] or "") if found else ""
+    found = _UNIT.search(unicodedata.normalize("NFKC", table.names[column]))
+    word = (found[1] or found[2] or "").lower() if found else ""
     if _NO_UNIT.fullmatch(word):
         return 0.0
     try:
-        return parse_quantity(f"1 {word.lower()}", "time")
+        return parse_quantity(f"1 {_SPELLED.get(word.rstrip('s'), word)}", "time")
     except ValueError:
         raise InputError(
             f"{table.path}, column {column + 1} '{table.names[column]}': '{word}' is not a unit "
@@ -122,7 +123,7 @@ def _seconds(dialect: Dialect, unit: float, cell: str) -> float:
         return (int(hours) * 60 + int(minutes)) * 60 + float(seconds.replace(",", "."))
     if cell[-1].isalpha():
         with suppress(ValueError):
-            return parse_quantity(cell.replace(dialect.decimal, "."), "time")
+            return parse_quantity(re.sub(r",(?!\d{3}\D)", ".", cell), "time")
     return _number(dialect, cell) * unit
 
 

@@ -34,6 +34,8 @@ def test_the_stored_sample():
         "0.500000\t1.500000\ta\n\\\t100.0\t200.0\n61.000000\t62.250000\tb c\n",
         'My labels, 2024\n\n# checked\nlabel,end,start\na,1.5,0.5\n# later\n"b c",62.25,61',
         "start (ms),end (ms),class\n500,1500,a\n61000,62250,b c\n",
+        "start,end,class\nms,ms,\n500,1500,a\n61000,62250,b c\n",
+        "Start Time（Milliseconds）,End Time,class\n500,1500,a\n61000,62250,b c\n",
         "start_ms|end_ms|class|notes\n500|1500|a|unsure\n61000|62250|b c|\n",
         "from,to,what\n0:00.5,0:01.5,a\n00:01:01,1:02.25,b c\n",
         '# start end label\n0.5  1.5 a\n# 2 3 x\n61 62.25 "b c"\n',
