@@ -6,7 +6,9 @@ from runtime.errors import InputError
 from runtime.io.source import Source, SourceRequest
 from runtime.io.text_decoding import unreadable
 
-SUFFIXES = frozenset({".wav", ".wave", ".rf64", ".flac", ".npy", ".csv", ".tsv", ".txt", ".lvm"})
+SUFFIXES = frozenset(
+    {".wav", ".wave", ".rf64", ".flac", ".npy", ".csv", ".tsv", ".txt", ".lvm", ".hea"}
+)
 
 _AUDIO_SUFFIXES = {".wav", ".wave", ".rf64", ".flac", ".aif", ".aiff", ".ogg", ".mp3", ".w64"}
 _AUDIO_MARKS = (b"RIFF", b"RIFX", b"RF64", b"fLaC", b"OggS")
@@ -21,7 +23,9 @@ _NOT_READ = {
 
 
 def open_file(path: Path, request: SourceRequest) -> Source:
-    """Open a WAV, FLAC, NPY or delimited text recording. Its content outranks its suffix."""
+    """Open a WAV, FLAC, NPY, WFDB or delimited text recording. Content outranks the suffix."""
+    if path.suffix == ".dat" and path.is_file() and path.with_suffix(".hea").is_file():
+        path = path.with_suffix(".hea")
     start = _first_bytes(path)
     for mark, what in _NOT_READ.items():
         if start.startswith(mark):
@@ -37,6 +41,10 @@ def open_file(path: Path, request: SourceRequest) -> Source:
         from runtime.io.npy_file import NpyFile
 
         return NpyFile(path, request)
+    if suffix == ".hea":
+        from runtime.io.wfdb_file import WfdbFile
+
+        return WfdbFile(path, request)
     from runtime.io.text_file import TextFile
 
     return TextFile(path, request)

@@ -1,0 +1,83 @@
+"""PhysioNet's WFDB records, read a block at a time in physical units."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+
+from runtime.errors import InputError, notice
+from runtime.io.column_choice import block_ticks, choose_columns, column_label
+from runtime.io.source import Samples, Source, SourceRequest
+
+
+def wfdb_library(path: Path) -> ModuleType:
+    try:
+        import wfdb
+    except ImportError:
+        raise InputError(
+            f"{path}: reading WFDB records needs the wfdb library: "
+            "run `pip install '.[wfdb]'` in the checkout"
+        ) from None
+    return wfdb
+
+
+def record_name(path: Path) -> str:
+    """What the library calls a record. Absolute, so that it is never taken for an address."""
+    return str(path.absolute().with_suffix(""))
+
+
+@contextmanager
+def wfdb_errors(path: Path, cause: str) -> Iterator[None]:
+    """The library reports a damaged file with whatever exception it runs into."""
+    try:
+        yield
+    except FileNotFoundError as error:
+        missing = Path(error.filename).name if error.filename else "a file"
+        raise InputError(f"{path}: needs {missing} beside it, which is missing") from None
+    except Exception as error:
+        raise InputError(f"{path}: {cause} ({error})") from None
+
+
+class WfdbFile(Source):
+    """The record that a `.hea` header describes. Samples marked as invalid read as NaN."""
+
+    def __init__(self, path: Path, request: SourceRequest) -> None:
+        self.name = str(path)
+        self._path = path
+        self._wfdb = wfdb_library(path)
+        with wfdb_errors(path, "not a WFDB header, or a damaged one"):
+            header = self._wfdb.rdheader(record_name(path), rd_segments=True)
+        names = [name or "" for name in header.sig_name or ()]
+        if not names or header.sig_len == 0:
+            raise InputError(f"{path}: the header lists no samples")
+        if not (request.rate or header.fs > 0):
+            raise InputError(f"{path}: the header's rate is {header.fs}; give --rate")
+        self.rate = request.rate or float(header.fs)
+        self._ticks: int | None = header.sig_len
+        # Format 8 holds differences, which make sense only from the start.
+        self._seekable = "8" not in (getattr(header, "fmt", None) or ())
+        signals = range(min(len(names), request.channels))
+        self._chosen = choose_columns(self.name, names, signals, request)
+        if not request.columns and len(names) > request.channels:
+            used = ", ".join(column_label(names, index) for index in signals)
+            notice(f"{path}: reading {used} of {len(names)} signals; choose with --columns")
+        if self._ticks and self._seekable:
+            self._read(self._ticks - 1, self._ticks)  # a short file fails now, not mid-run
+
+    def blocks(self) -> Iterator[Samples]:
+        step = block_ticks(len(self._chosen))
+        if self._ticks and self._seekable:
+            for first in range(0, self._ticks, step):
+                yield self._read(first, min(first + step, self._ticks))
+        else:
+            whole = self._read(0, None)
+            yield from np.split(whole, range(step, len(whole), step))
+
+    def _read(self, first: int, end: int | None) -> Samples:
+        wanted = sorted(set(self._chosen))
+        with wfdb_errors(self._path, "its signal file is truncated, or does not fit the header"):
+            record = self._wfdb.rdrecord(record_name(self._path), first, end, channels=wanted)
+        columns = [wanted.index(index) for index in self._chosen]
+        return np.ascontiguousarray(record.p_signal[:, columns], np.float32)
