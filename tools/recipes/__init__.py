@@ -1,0 +1,1 @@
+"""Scripts that prepare data and weights for the shipped graphs."""
