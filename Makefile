@@ -19,6 +19,8 @@ lint: .venv/ready
 # Retrains the shipped models on their simulations.
 models: .venv/ready
 	$(BIN)/runtime train graphs/texture.yaml --data demo:texture --out graphs/texture
+	$(BIN)/runtime train graphs/one_spike.yaml --data 'demo:gabor?count=3000' --out graphs/one_spike
+	$(BIN)/runtime train graphs/family.yaml --data 'demo:families?count=3000' --out graphs/family
 	rm graphs/*/graph.yaml
 
 lock: .venv/ready

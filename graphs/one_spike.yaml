@@ -4,19 +4,19 @@
 version: 1
 input: {rate: 5 kHz, channels: 1, source: "demo:gabor"}
 nodes:
-  adm: {type: adm, in: input, delta: 0.05}
+  adm: {type: adm, in: input, delta: 0.13}
   lif:
     type: lif
     in: adm
     size: 128
-    weights: 4
-    inhibition: 4
-    tau_mem: 20 ms
-    tau_syn: 20 ms
-    tau_inh: 8 ms
-    threshold: 4
+    weights: one_spike/lif_weights.npy
+    inhibition: one_spike/lif_inhibition.npy
+    tau_mem: 13.36 ms
+    tau_syn: 15.95 ms
+    tau_inh: 5.591 ms
+    threshold: 0.9206
     mismatch: 20 %
     once: 210 ms  # a little longer than a stimulus
   code: {type: median_reference, in: lif, window: 210 ms}
-  answer: {type: readout, in: code, components: auto}
+  answer: {type: readout, in: code, components: auto, model: one_spike/answer.npz}
 outputs: [answer]

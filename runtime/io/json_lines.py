@@ -1,6 +1,7 @@
 """Results as JSON Lines: one spike, frame or decision a line."""
 
 import contextlib
+import json
 import sys
 from collections.abc import Mapping
 from typing import Any, BinaryIO
@@ -64,7 +65,7 @@ class JsonFormat:
         if output.names:
             truths = map(self._truth, times.tolist())
             bodies = [
-                body if truth is None else b'%b, "truth": %b' % (body, orjson.dumps(truth))
+                body if truth is None else b'%b, "truth": %b' % (body, json.dumps(truth).encode())
                 for body, truth in zip(bodies, truths, strict=True)
             ]
         return [

@@ -79,3 +79,11 @@ def test_mismatch_is_seeded_and_has_the_stated_spread():
     assert np.array_equal(taus(1), taus(1))
     assert (taus(1).mean(), taus(1).std()) == pytest.approx((1, 0.2), abs=0.01)
     assert abs(np.corrcoef([taus(1), taus(2), taus(1, "tau_syn")]) - np.eye(3)).max() < 0.05
+
+
+def test_once_lets_each_neuron_fire_once_a_burst_and_then_starts_afresh():
+    lif = {"size": 3, "weights": [5, 2, 1.1], "tau_mem": 0.01, "once": 0.04}
+    spikes = run_whole(chain(lif=lif), np.ones(100))["lif"]
+    first = np.ceil(10 * np.log([5 / 4, 2, 11])).astype(int) - 1
+    expected = [42 * burst + tick for burst in range(3) for tick in first]
+    assert spikes.ticks.tolist() == [tick for tick in expected if tick < 100]

@@ -95,7 +95,7 @@ def stimuli(
     deviation = 0 if snr is None else np.mean([f.rms(rate) for f in families]) / 10 ** (snr / 20)
     tick = 0
     while True:
-        family = families[rng.integers(len(families))]
+        family = families[int(rng.integers(len(families)))]
         parameters = family.draw(rng)
         gap = round(rng.uniform(*GAPS) * family.seconds * rate)
         block = np.concatenate([np.zeros(gap), family.samples(parameters, rate)])
@@ -127,7 +127,11 @@ class StimulusStream(Source):
         families = _families(self._demo)
         endless = stimuli(families, self.rate, self._demo.entropy("run"), self._demo.snr)
         for stimulus in itertools.islice(endless, self._count):
-            truth = stimulus.family.name if len(families) > 1 else stimulus.parameters.tolist()
+            truth = (
+                stimulus.family.name
+                if len(families) > 1
+                else [float(f"{p:.5g}") for p in stimulus.parameters]
+            )
             middle = stimulus.start + stimulus.family.seconds / 2
             self._recent = [*self._recent[-1000:], (middle, truth)]
             yield stimulus.block

@@ -29,7 +29,7 @@ def learners(graph: Graph) -> dict[str, Learner]:
 def train(graph: Graph, recordings: Sequence[Recording], progress: Progress = SILENT) -> Graph:
     """The graph with a new model, still in memory, for each node that learns."""
     streamer = Streamer(recordings, progress)
-    kept = list(graph.nodes)
+    kept = list(graph.nodes)  # `changed` brings back the nodes that `only` left out
     for name, node in learners(graph).items():
         with graph.blaming(name):
             model = _fit(graph, name, node, streamer)

@@ -25,7 +25,7 @@ def _around(knobs: Sequence[Knob], best: Values, radius: float, rng: np.random.G
     direction = rng.normal(size=len(knobs))
     steps = direction / np.linalg.norm(direction) * radius * rng.random() ** (1 / len(knobs))
     return best | {
-        k.name: k.scaled(best[k.name], step) for k, step in zip(knobs, steps, strict=True)
+        k.name: k.scaled(best[k.name], step, rng) for k, step in zip(knobs, steps, strict=True)
     }
 
 

@@ -27,15 +27,17 @@ class Knob:
     def is_array(self) -> bool:
         return isinstance(self.start, np.ndarray)
 
-    def scaled(self, value: float, step: float) -> float:
-        """By a factor of e**step; within a range that includes 0, by that share of half of it."""
-        if self.low <= 0 <= self.high < math.inf:
-            moved = value + step * (self.high - self.low) / 2
-        else:
+    def scaled(self, value: float, step: float, rng: np.random.Generator) -> float:
+        """Moved by a factor of e**step; with a range, by that share of the range."""
+        if self.high == math.inf:
             moved = value * math.exp(step)
+        elif self.low > 0:
+            moved = value * (self.high / self.low) ** step
+        else:
+            moved = value + step * (self.high - self.low)
         moved = min(max(moved, self.low), self.high)
         if isinstance(self.start, int):
-            return math.ceil(moved) if step > 0 else math.floor(moved)
+            return math.floor(moved + rng.random())
         return float(f"{moved:.4g}")  # it will be read in a graph file
 
     def mutated(self, value: np.ndarray, units: np.ndarray, rng: np.random.Generator) -> np.ndarray:
