@@ -116,7 +116,7 @@ def _with_best_deltas(graph: Graph, recordings: Sequence[Recording], progress: P
         changes: dict[str, object] = {f"{name}.delta": delta}
         for reader, entry in graph.nodes.items():
             if entry.type == "lif" and entry.inputs == (name,):
-                # The spike rate goes with 1 / delta; this keeps the neurons as excitable as they were.
+                # The spike rate goes with 1 / delta: keep the neurons as excitable as they were.
                 for key in ("threshold", "reset", "bias"):
                     value = getattr(entry.node, key) * node.delta.item() / delta
                     if value.any():
