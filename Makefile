@@ -21,6 +21,8 @@ models: .venv/ready
 	$(BIN)/runtime train graphs/texture.yaml --data demo:texture --out graphs/texture
 	$(BIN)/runtime train graphs/one_spike.yaml --data 'demo:gabor?count=3000' --out graphs/one_spike
 	$(BIN)/runtime train graphs/family.yaml --data 'demo:families?count=3000' --out graphs/family
+	$(BIN)/python -m tools.recipes.heartbeat_wiring graphs/heartbeat
+	$(BIN)/runtime train graphs/heartbeat.yaml --data demo:heartbeat --out graphs/heartbeat
 	rm graphs/*/graph.yaml
 
 lock: .venv/ready

@@ -38,7 +38,8 @@ def make_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     for name in COMMANDS:
-        app.command(name)(getattr(importlib.import_module(f"tools.cli.{name}"), name))
+        command = getattr(importlib.import_module(f"tools.cli.{name}"), name)
+        app.command(name, short_help=command.__doc__.partition("\n")[0])(command)
     return app
 
 

@@ -117,7 +117,9 @@ def _with_best_deltas(graph: Graph, recordings: Sequence[Recording], progress: P
         for reader, entry in graph.nodes.items():
             if entry.type == "lif" and entry.inputs == (name,):
                 # The spike rate goes with 1 / delta: keep the neurons as excitable as they were.
-                for key in ("threshold", "reset", "bias"):
+                for key in ("threshold", "reset", "bias", "recurrent"):
+                    if getattr(entry.node, key) is None:
+                        continue
                     value = getattr(entry.node, key) * node.delta.item() / delta
                     if value.any():
                         changes[f"{reader}.{key}"] = (
