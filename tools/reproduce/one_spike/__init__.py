@@ -1,0 +1,113 @@
+"""Costa and De Luca's one-spike encoding, on cut-out trials and on a continuous stream."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import joblib
+import numpy as np
+
+from runtime.errors import InputError, no_notices
+from tools.parallel import one_core
+from tools.reproduce.one_spike import figures, networks, tables
+from tools.reproduce.one_spike.streaming import Streamed
+from tools.reproduce.one_spike.study import FULL, PERTURBED_FAMILY, QUICK, TUNING_SNR, Effort, Study
+from tools.reproduce.report import Cell, Report, Settings, Table, progress
+from tools.stimuli.families import FAMILIES
+
+TITLE = "Costa and De Luca: Continuous signal sparse encoding using analog neuromorphic variability"
+
+
+def run(settings: Settings) -> Report:
+    if settings.data is not None:
+        raise InputError("--data: one-spike makes its own stimuli and reads no recordings")
+    effort = QUICK if settings.quick else FULL
+    progress(f"tuning and testing {len(FAMILIES)} families, without noise and with it")
+    results = _run_studies(settings.seed, effort)
+    found, noisy = ({name: results[name, noise] for name in FAMILIES} for noise in (False, True))
+    shown = _tables(found, noisy, effort)
+    pictures = {
+        "decoding": partial(figures.draw_decoding, found),
+        "experiments": partial(figures.draw_experiments, found, shown),
+    }
+    return Report(TITLE, _headline(found, noisy), shown, _method(effort), pictures)
+
+
+def _alone(experiment: Callable[[], Any]) -> Any:
+    # Poor networks are part of the experiments, and their troubles show in the scores.
+    with no_notices(), one_core():
+        return experiment()
+
+
+def _run_studies(seed: int, effort: Effort) -> dict[tuple[str, bool], Any]:
+    """By family, and whether there is noise. The longest go first."""
+    studies = [Study(name, seed, effort) for name in reversed(FAMILIES)]
+    jobs: dict[tuple[str, bool], Callable[[], Any]] = {
+        **{(study.family, False): study.without_noise for study in studies},
+        **{(study.family, True): study.in_noise for study in studies},
+    }
+    parallel = joblib.Parallel(min(joblib.cpu_count(), len(jobs)), return_as="generator")
+    done = parallel(joblib.delayed(_alone)(job) for job in jobs.values())
+    results = {}
+    for (name, noise), result in zip(jobs, done, strict=True):
+        progress(f"done: {name}" + " in noise" * noise)
+        results[name, noise] = result
+    return results
+
+
+def _headline(found: tables.ByFamily, noisy: Mapping[str, Streamed]) -> dict[str, Cell]:
+    each = found.values()
+    return {
+        "kendall": float(np.mean([f.decoded.kendall for f in each])),
+        "pearson": float(np.mean([f.decoded.pearson for f in each])),
+        "streaming_kendall": float(np.mean([f.stream.kendall for f in each])),
+        "noisy_streaming_kendall": float(np.mean([stream.kendall for stream in noisy.values()])),
+        "most_spikes_per_neuron": max(
+            max(f.decoded.most_spikes, f.stream.most_spikes) for f in each
+        ),
+    }
+
+
+def _tables(
+    found: tables.ByFamily, noisy: Mapping[str, Streamed], effort: Effort
+) -> dict[str, Table]:
+    noise = f"The same stream in noise at {networks.SNR} dB"
+    return {
+        "decoding": tables.decoding(found),
+        "streaming": tables.streaming(
+            f"One stream of {effort.test} stimuli with random gaps",
+            {name: each.stream for name, each in found.items()},
+        ),
+        "noise": tables.streaming(f"{noise}: filtered, tuned and trained for it", noisy),
+        "noise_unfiltered": tables.streaming(
+            f"{noise}: the paper's pipeline, as tuned without noise",
+            {name: each.unfiltered for name, each in found.items()},
+        ),
+        "size": tables.size(found),
+        "uniformity": tables.uniformity(found),
+        "jitter": tables.perturbed("jitter", "ms", found[PERTURBED_FAMILY].jitter),
+        "deletion": tables.perturbed("deletion", "%", found[PERTURBED_FAMILY].deletion),
+        "order": tables.order(found),
+        "family_decoding": tables.family_decoding(found),
+    }
+
+
+def _method(effort: Effort) -> list[str]:
+    cutoffs = ", ".join(f"{name} {hertz} Hz" for name, hertz in networks.CUTOFFS.items())
+    return [
+        f"Each family has {effort.size} simulated neurons, tuned for {effort.generations} "
+        f"generations on {effort.tuning} stimuli. The readout is trained on a stream of "
+        f"{effort.training} others and tested on {effort.test} more. Nothing ran on a chip.",
+        "A trial is cut out with 10 ms before its stimulus and 100 ms after, and played to a reset "
+        "engine. Our Pearson keeps the outliers that the paper's leaves out.",
+        "In a stream, an answer belongs to the stimulus in which its burst opened. A stimulus "
+        "with no answer is scored as zeros. `wait` is the longest from a stimulus's end to its "
+        "answer, `delay` what `runtime check` states, and `most spikes` the most of one neuron "
+        "from one stimulus's start to the next's.",
+        f"The noise is white and fills the gaps. Against it: a low-pass ({cutoffs}), a step of "
+        f"three deviations of what passes, and tuning at {TUNING_SNR} dB (generations: "
+        f"{effort.noise_generations}).",
+        f"The baselines and the tables from population size on fit the same readout on "
+        f"{effort.probe} trials. A smaller population is part of the tuned one, tuned for "
+        f"{effort.size_generations} more generations.",
+    ]

@@ -1,0 +1,61 @@
+"""The graphs' readout on any features of trials, the plain baselines, and the paper's measures."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nodes.readout import Readout
+from runtime.graph import Graph
+from runtime.parameters import Array
+from runtime.streams import Floats, Stream
+from tools.reproduce.one_spike.trials import AFTER, BEFORE, RATE, SILENT, Ticks, Trials, play
+from tools.training import measures
+from tools.training.examples import Examples
+from tools.training.readout_fit import fit_readout
+
+RAW_STEP = 5  # 1 kHz, ten times the fastest stimulus
+
+
+def decode(train: Trials, features: Floats, held_out: Floats) -> Array:
+    """Estimates, or scores of the classes in sorted order, for the held-out features."""
+    rows = np.arange(len(features))
+    examples = Examples([train.stream], features, rows, np.zeros_like(rows), 0, of_events=True)
+    source = Stream("frames", features.shape[1], RATE)
+    model, _ = fit_readout(Readout(components="auto"), source, examples)
+    return np.asarray((held_out - model["centre"]) @ model["weights"] + model["bias"], float)
+
+
+def kendall(truth: Array, estimates: NDArray[Any]) -> float:
+    return float(measures.kendall(truth, estimates).mean())
+
+
+def pearson(truth: Array, estimates: NDArray[Any]) -> float:
+    return float(measures.pearson(truth, estimates).mean())
+
+
+def outlier_percent(truth: Array, estimates: NDArray[Any]) -> float:
+    """The paper's: over twice the largest true value, or under half the smallest."""
+    outside = (estimates > 2 * truth.max(axis=0)) | (estimates < truth.min(axis=0) / 2)
+    return 100 * float(outside.mean())
+
+
+def raw_samples(trials: Trials) -> Floats:
+    return trials.samples[:, BEFORE:-AFTER:RAW_STEP]
+
+
+def adm_counts(graph: Graph, trials: Trials) -> Floats:
+    return np.array([np.bincount(s.units, minlength=2) for s in play(graph, "adm", trials)], "f")
+
+
+def mean_sequence(codes: Floats, ticks: Ticks) -> Array:
+    """Each neuron's mean time from the median, over the trials in which it fires, or NaN."""
+    fired = (ticks != SILENT).sum(axis=0)
+    return codes.sum(axis=0, dtype=np.float64) / np.where(fired > 0, fired, np.nan)
+
+
+def mutation_index(sequence: Array, ticks: Ticks) -> float:
+    """The mean τ between a sequence and each trial's order, over the neurons that fire in it."""
+    fired = ticks != SILENT
+    pairs = ((sequence[f, None], row[f, None]) for row, f in zip(ticks, fired, strict=True))
+    return float(np.mean([kendall(*pair) for pair in pairs]))

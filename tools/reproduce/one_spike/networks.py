@@ -1,0 +1,82 @@
+"""The untuned graphs, and smaller or more uniform copies of a tuned one."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from runtime.graph import Graph, load_graph
+from tools.reproduce.one_spike.trials import RATE
+from tools.stimuli.families import FAMILIES
+
+WINDOW = 0.21  # a little longer than a stimulus
+SNR = 20
+WEIGHTS, TIME_CONSTANTS = ("weights", "inhibition"), ("tau_mem", "tau_syn", "tau_inh")
+SEARCHED = [f"lif.{key}" for key in (*TIME_CONSTANTS, "threshold", *WEIGHTS)]
+
+
+class Start(NamedTuple):
+    taus: tuple[float, float, float]  # in the order of TIME_CONSTANTS
+    threshold: float
+
+
+# Chosen by validation. Each cutoff, in Hz, just passes its family; slow neurons average the noise.
+CUTOFFS = {"sinusoid": 150, "gabor": 150, "gauss": 40, "double_gauss": 50}
+_START = Start((0.012, 0.022, 0.007), 2)
+_STARTS_IN_NOISE = {
+    "sinusoid": Start((0.02, 0.02, 0.008), 24),
+    "gabor": Start((0.03, 0.04, 0.015), 48),
+    "gauss": Start((0.03, 0.04, 0.015), 30),
+    "double_gauss": Start((0.03, 0.04, 0.015), 28),
+}
+
+
+def _graph(front: dict[str, Any], start: Start, size: int, seed: int) -> Graph:
+    population = dict(zip(TIME_CONSTANTS, start.taus, strict=True)) | {
+        "size": size,
+        "weights": 4,
+        "inhibition": 4,
+        "threshold": start.threshold,
+        "mismatch": 0.2,
+        "once": WINDOW,
+        "seed": seed,
+    }
+    nodes = front | {
+        "lif": {"type": "lif", "in": "adm", **population},
+        "code": {"type": "median_reference", "in": "lif", "window": WINDOW},
+        "answer": {"type": "readout", "in": "code", "components": "auto"},
+    }
+    return load_graph({"version": 1, "input": {"rate": RATE}, "nodes": nodes, "outputs": "answer"})
+
+
+def untuned(size: int, seed: int) -> Graph:
+    """The paper's pipeline."""
+    return _graph({"adm": {"type": "adm", "in": "input", "delta": 0.05}}, _START, size, seed)
+
+
+def untuned_for_noise(family: str, size: int, seed: int) -> Graph:
+    """A filter, a step of three deviations of the noise that passes it, and duller neurons."""
+    bandwidth = CUTOFFS[family] * np.pi / np.sqrt(8)  # a second-order Butterworth's, for noise
+    passed = FAMILIES[family].rms(RATE) / 10 ** (SNR / 20) * np.sqrt(bandwidth / (RATE / 2))
+    front = {
+        "smooth": {"type": "low_pass", "in": "input", "cutoff": CUTOFFS[family]},
+        "adm": {"type": "adm", "in": "smooth", "delta": float(3 * passed)},
+    }
+    return _graph(front, _STARTS_IN_NOISE[family], size, seed)
+
+
+def shrunk(graph: Graph, size: int) -> Graph:
+    lif = dict(graph.nodes["lif"].node)
+    return graph.changed({"lif.size": size} | {f"lif.{k}": lif[k][:, :size] for k in WEIGHTS})
+
+
+def homogenised(graph: Graph, weights: float, taus: float, rng: np.random.Generator) -> Graph:
+    """These shares of the neurons get the population's mean weights, and mean time constants."""
+    lif: Any = graph.nodes["lif"].node
+    changes: dict[str, object] = {"lif.mismatch": 0}
+    for keys, share in ((WEIGHTS, weights), (TIME_CONSTANTS, taus)):
+        chosen = rng.permutation(lif.size)[: round(share * lif.size)]
+        for key in keys:
+            values = np.array(getattr(lif, key) if key in WEIGHTS else lif.per_neuron(key), float)
+            values[..., chosen] = values.mean(axis=-1, keepdims=True)
+            changes[f"lif.{key}"] = values
+    return graph.changed(changes)

@@ -1,0 +1,73 @@
+"""The findings as tables, beside the paper's figures."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple
+
+import numpy as np
+
+from tools.reproduce.one_spike.streaming import Streamed
+from tools.reproduce.one_spike.study import PERTURBED_FAMILY, Findings
+from tools.reproduce.report import Cell, Table
+
+ByFamily = Mapping[str, Findings]
+
+
+def _mean(values: Sequence[float]) -> float:
+    return float(np.mean(values))
+
+
+def decoding(found: ByFamily) -> Table:
+    columns = ["family", "kendall", "pearson", "outliers %", "ADM τ", "raw τ"]
+    values = [astuple(each.decoded)[:-1] for each in found.values()]
+    rows: list[list[Cell]] = [[name, *row] for name, row in zip(found, values, strict=True)]
+    rows += [
+        ["mean", *np.mean(values, axis=0).tolist()],
+        ["paper, sim.", 0.93, 0.92, 0.2, None, None, None],
+        ["paper, chip", 0.86, 0.93, 1.0, None, None, None],
+    ]
+    return Table(
+        "Decoding held-out trials, beside the same readout on ADM counts and raw samples",
+        [*columns, "spikes"],
+        rows,
+    )
+
+
+def streaming(title: str, streams: Mapping[str, Streamed]) -> Table:
+    rows: list[list[Cell]] = [[name, *astuple(stream)] for name, stream in streams.items()]
+    columns = ["family", "found once", "in silence", "kendall", "cut out"]
+    return Table(title, [*columns, "wait (s)", "delay (s)", "most spikes"], rows)
+
+
+def size(found: ByFamily) -> Table:
+    scores = {n: [f.by_size[n] for f in found.values()] for n in found[PERTURBED_FAMILY].by_size}
+    rows: list[list[Cell]] = [[n, *row, _mean(row)] for n, row in scores.items()]
+    return Table("τ by population size (paper: rises with it)", ["neurons", *found, "mean"], rows)
+
+
+def uniformity(found: ByFamily) -> Table:
+    rows: list[list[Cell]] = []
+    for pair in found[PERTURBED_FAMILY].by_uniformity:
+        scores = [each.by_uniformity[pair] for each in found.values()]
+        rows.append([*(round(100 * share) for share in pair), *scores, _mean(scores)])
+    title = "τ by share of neurons made uniform (paper: weights matter more)"
+    return Table(title, ["weights %", "time constants %", *found, "mean"], rows)
+
+
+def perturbed(what: str, unit: str, scores: Mapping[float, tuple[float, float]]) -> Table:
+    rows: list[list[Cell]] = [[f"{amount:g}", *pair] for amount, pair in scores.items()]
+    title = f"τ of {PERTURBED_FAMILY} under spike {what}"
+    return Table(title, [f"{what} ({unit})", "in the test alone", "in training too"], rows)
+
+
+def order(found: ByFamily) -> Table:
+    rows: list[list[Cell]] = [[n, f.mutation_index, f.shuffled_index] for n, f in found.items()]
+    rows.append(["paper, chip", 0.90, None])
+    return Table("Stereotyped firing order", ["family", "mutation index", "shuffled"], rows)
+
+
+def family_decoding(found: ByFamily) -> Table:
+    rows: list[list[Cell]] = [
+        [name, each.family_accuracy, each.adm_family_accuracy] for name, each in found.items()
+    ]
+    title = "Naming the family (chance 0.25)"
+    return Table(title, ["network tuned on", "accuracy", "ADM counts"], rows)

@@ -1,0 +1,87 @@
+"""Labelled stimuli, as one stream and as trials cut out of it."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from runtime.engine import Engine
+from runtime.graph import Graph
+from runtime.plan import make_plan
+from runtime.schedule import Schedule
+from runtime.streams import Floats
+from tools.stimuli.families import FAMILIES, labelled_stream, stimuli
+from tools.training.recordings import Recording
+
+RATE = 5000
+# Ticks of gap that a trial keeps on either side; no gap is shorter than the second.
+BEFORE, AFTER = 50, 500
+SILENT = -1
+Ticks = NDArray[np.intp]  # [trials, neurons]: each neuron's spike, or SILENT
+
+
+@dataclass(frozen=True)
+class Trials:
+    stream: Recording
+    samples: Floats  # [trials, ticks]
+
+    @property
+    def targets(self) -> NDArray[np.float64]:
+        assert self.stream.labels.targets is not None
+        return self.stream.labels.targets
+
+
+def draw_stream(
+    families: Sequence[str], count: int, entropy: Sequence[int], snr: float | None = None
+) -> Recording:
+    endless = stimuli([FAMILIES[name] for name in families], RATE, entropy, snr)
+    return labelled_stream("+".join(families), list(itertools.islice(endless, count)), RATE)
+
+
+def cut_out(stream: Recording) -> Trials:
+    with stream.open() as source:
+        samples = np.concatenate(list(source.blocks()))[:, 0]  # type: ignore[arg-type]
+    spans = np.rint(np.column_stack([stream.labels.starts, stream.labels.ends]) * RATE).astype(int)
+    return Trials(stream, np.array([samples[a - BEFORE : b + AFTER] for a, b in spans]))
+
+
+def engine_for(graph: Graph, *outputs: str) -> Engine:
+    return Engine(Schedule(make_plan(graph.only(outputs))))
+
+
+def play(graph: Graph, node: str, trials: Trials) -> Iterator[Any]:
+    """A spiking node's output in each trial, from a reset engine."""
+    engine = engine_for(graph, node)
+    for samples in trials.samples:
+        engine.reset()
+        yield engine.process(samples)[node]
+
+
+def first_frame(engine: Engine, node: str, samples: NDArray[Any]) -> Floats | None:
+    engine.reset()
+    frames = [*engine.process(samples)[node].values, *engine.finish()[node].values]
+    return frames[0] if frames else None
+
+
+def frames(graph: Graph, node: str, trials: Trials) -> Floats:
+    """Each trial's first frame. A trial with none is still scored: it gets zeros."""
+    engine = engine_for(graph, node)
+    rows = np.zeros((len(trials.samples), make_plan(graph.only([node])).stream(node).width), "f")
+    for row, samples in zip(rows, trials.samples, strict=True):
+        if (frame := first_frame(engine, node, samples)) is not None:
+            row[:] = frame
+    return rows
+
+
+def spike_ticks(graph: Graph, trials: Trials) -> tuple[Ticks, int]:
+    """Each neuron's first spike, and the most spikes of any neuron in any trial."""
+    ticks = np.full((len(trials.samples), dict(graph.nodes["lif"].node)["size"]), SILENT)
+    most = 0
+    for row, spikes in zip(ticks, play(graph, "lif", trials), strict=True):
+        units, first, counts = np.unique(spikes.units, return_index=True, return_counts=True)
+        row[units] = spikes.ticks[first]
+        most = max(most, int(counts.max(initial=0)))
+    return ticks, most
