@@ -71,7 +71,7 @@ def _headline(found: tables.ByFamily, noisy: Mapping[str, Streamed]) -> dict[str
 def _tables(
     found: tables.ByFamily, noisy: Mapping[str, Streamed], effort: Effort
 ) -> dict[str, Table]:
-    noise = f"The same stream in noise at {networks.SNR} dB"
+    noise = f"A stream of {effort.noisy_test} in noise at {networks.SNR} dB"
     return {
         "decoding": tables.decoding(found),
         "streaming": tables.streaming(
@@ -98,12 +98,12 @@ def _method(effort: Effort) -> list[str]:
         f"Each family has {effort.size} simulated neurons, tuned for {effort.generations} "
         f"generations on {effort.tuning} stimuli. The readout is trained on a stream of "
         f"{effort.training} others and tested on {effort.test} more. Nothing ran on a chip.",
-        "A trial is cut out with 10 ms before its stimulus and 100 ms after, and played to a reset "
+        "A trial is cut out with 100 ms of gap on either side, and played to a reset "
         "engine. Our Pearson keeps the outliers that the paper's leaves out.",
         "In a stream, an answer belongs to the stimulus in which its burst opened. A stimulus "
-        "with no answer is scored as zeros. `wait` is the longest from a stimulus's end to its "
-        "answer, `delay` what `runtime check` states, and `most spikes` the most of one neuron "
-        "from one stimulus's start to the next's.",
+        "with no answer is scored as zeros. `once` is the share found exactly once, `silence` "
+        "the answers in gaps, `wait` the longest from a stimulus's end to its answer, `delay` what "
+        "`runtime check` states, and `spikes` the most of one neuron in a stimulus and its gap.",
         f"The noise is white and fills the gaps. Against it: a low-pass ({cutoffs}), a step of "
         f"three deviations of what passes, and tuning at {TUNING_SNR} dB (generations: "
         f"{effort.noise_generations}).",

@@ -9,7 +9,7 @@ from nodes.readout import Readout
 from runtime.graph import Graph
 from runtime.parameters import Array
 from runtime.streams import Floats, Stream
-from tools.reproduce.one_spike.trials import AFTER, BEFORE, RATE, SILENT, Ticks, Trials, play
+from tools.reproduce.one_spike.trials import MARGIN, RATE, SILENT, Ticks, Trials, play
 from tools.training import measures
 from tools.training.examples import Examples
 from tools.training.readout_fit import fit_readout
@@ -41,7 +41,7 @@ def outlier_percent(truth: Array, estimates: NDArray[Any]) -> float:
 
 
 def raw_samples(trials: Trials) -> Floats:
-    return trials.samples[:, BEFORE:-AFTER:RAW_STEP]
+    return trials.samples[:, MARGIN:-MARGIN:RAW_STEP]
 
 
 def adm_counts(graph: Graph, trials: Trials) -> Floats:

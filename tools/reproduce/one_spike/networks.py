@@ -43,7 +43,8 @@ def _graph(front: dict[str, Any], start: Start, size: int, seed: int) -> Graph:
     nodes = front | {
         "lif": {"type": "lif", "in": "adm", **population},
         "code": {"type": "median_reference", "in": "lif", "window": WINDOW},
-        "answer": {"type": "readout", "in": "code", "components": "auto"},
+        # With less shrinkage, one neuron that fails to fire can throw an estimate far out.
+        "answer": {"type": "readout", "in": "code", "components": "auto", "shrinkage": 1e-4},
     }
     return load_graph({"version": 1, "input": {"rate": RATE}, "nodes": nodes, "outputs": "answer"})
 

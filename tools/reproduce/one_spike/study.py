@@ -38,9 +38,10 @@ class Effort:
     generations: int
     noise_generations: int
     size_generations: int
-    tuning: int  # stimuli, as are the next three
+    tuning: int  # stimuli, as are the next four
     training: int
     test: int
+    noisy_test: int
     probe: int  # for each readout of the side experiments; half as many are held out
     sizes: Sequence[int]
     jitters: Sequence[float]  # ms
@@ -50,12 +51,13 @@ class Effort:
 
 QUICK = Effort(
     size=128,
-    generations=3,
+    generations=2,
     noise_generations=1,
     size_generations=0,
     tuning=300,
     training=2000,
     test=1000,
+    noisy_test=300,
     probe=300,
     sizes=(16, 64),
     jitters=(1,),
@@ -70,6 +72,7 @@ FULL = Effort(
     tuning=600,
     training=4000,
     test=1000,
+    noisy_test=1000,
     probe=1000,
     sizes=(16, 32, 64, 128),
     jitters=(0.2, 0.4, 0.8, 1),
@@ -122,7 +125,8 @@ class Study:
         return [draw_stream([self.family], count // parts, each, snr) for each in entropies]
 
     def _test(self, snr: float | None = None) -> Trials:
-        return cut_out(draw_stream([self.family], self.effort.test, self._entropy(Use.TEST), snr))
+        count = self.effort.test if snr is None else self.effort.noisy_test
+        return cut_out(draw_stream([self.family], count, self._entropy(Use.TEST), snr))
 
     def _probe(self, families: Sequence[str]) -> tuple[Trials, Trials]:
         count = self.effort.probe

@@ -34,8 +34,8 @@ def decoding(found: ByFamily) -> Table:
 
 def streaming(title: str, streams: Mapping[str, Streamed]) -> Table:
     rows: list[list[Cell]] = [[name, *astuple(stream)] for name, stream in streams.items()]
-    columns = ["family", "found once", "in silence", "kendall", "cut out"]
-    return Table(title, [*columns, "wait (s)", "delay (s)", "most spikes"], rows)
+    columns = ["family", "once", "silence", "kendall", "cut out", "wait s", "delay s", "spikes"]
+    return Table(title, columns, rows)
 
 
 def size(found: ByFamily) -> Table:

@@ -17,8 +17,7 @@ from tools.stimuli.families import FAMILIES, labelled_stream, stimuli
 from tools.training.recordings import Recording
 
 RATE = 5000
-# Ticks of gap that a trial keeps on either side; no gap is shorter than the second.
-BEFORE, AFTER = 50, 500
+MARGIN = 500  # ticks of gap on either side of a trial: the shortest gap, and time to settle
 SILENT = -1
 Ticks = NDArray[np.intp]  # [trials, neurons]: each neuron's spike, or SILENT
 
@@ -45,7 +44,7 @@ def cut_out(stream: Recording) -> Trials:
     with stream.open() as source:
         samples = np.concatenate(list(source.blocks()))[:, 0]  # type: ignore[arg-type]
     spans = np.rint(np.column_stack([stream.labels.starts, stream.labels.ends]) * RATE).astype(int)
-    return Trials(stream, np.array([samples[a - BEFORE : b + AFTER] for a, b in spans]))
+    return Trials(stream, np.array([samples[a - MARGIN : b + MARGIN] for a, b in spans]))
 
 
 def engine_for(graph: Graph, *outputs: str) -> Engine:

@@ -116,7 +116,7 @@ def test_noise_and_deafness_show_in_the_streams_score(graph, trials):
 
 def test_a_small_run_gives_its_json_and_figures(monkeypatch, tmp_path):
     pytest.importorskip("matplotlib")
-    counts = {"tuning": 30, "training": 200, "test": 30, "probe": 40}
+    counts = {"tuning": 30, "training": 200, "test": 30, "noisy_test": 30, "probe": 40}
     small = replace(QUICK, size=SIZE, sizes=(8,), generations=0, noise_generations=0, **counts)
     monkeypatch.setattr(one_spike, "QUICK", small)
     with parallel_config("sequential"):
