@@ -1,17 +1,15 @@
 """Results as JSON Lines: one spike, frame or decision a line."""
 
-import contextlib
 import json
-import sys
 from collections.abc import Mapping
-from typing import Any, BinaryIO
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from runtime.errors import SpikelineError
-from runtime.io.sink import Sink, SinkRequest
+from runtime.io.sink import FileSink, SinkRequest
 from runtime.outputs import Decisions, Output, Spikes
 
 
@@ -74,25 +72,10 @@ class JsonFormat:
         ]
 
 
-class JsonLines(Sink):
-    def __init__(self, file: BinaryIO, name: str, request: SinkRequest) -> None:
-        self._file = file
-        self._name = name
-        self._format = JsonFormat(request)
+class JsonLines(FileSink):
+    @cached_property
+    def _format(self) -> JsonFormat:
+        return JsonFormat(self.request)
 
     def write(self, outputs: Mapping[str, Output]) -> None:
-        lines = self._format.lines(outputs)
-        if not lines:
-            return
-        try:
-            self._file.write(b"".join(lines))
-            self._file.flush()
-        except BrokenPipeError:
-            raise
-        except OSError as error:
-            raise SpikelineError(f"{self._name}: cannot write: {error.strerror}") from None
-
-    def close(self) -> None:
-        if self._file is not sys.stdout.buffer:
-            with contextlib.suppress(OSError):  # `write` has reported it
-                self._file.close()
+        self.file.write(b"".join(self._format.lines(outputs)))

@@ -1,13 +1,13 @@
 """Opens what `--input` and `--output` name: a file, or `scheme:rest` through an entry point."""
 
 import re
-import sys
 from pathlib import Path
 
 from runtime.errors import InputError, suggest
 from runtime.io.files import open_file
 from runtime.io.json_lines import JsonLines
-from runtime.io.sink import Sink, SinkRequest, create_file
+from runtime.io.output_file import OutputFile
+from runtime.io.sink import Sink, SinkRequest
 from runtime.io.source import Source, SourceRequest
 from runtime.registry import plugins
 
@@ -33,5 +33,5 @@ def open_source(address: str, request: SourceRequest, folder: Path = Path()) -> 
 
 def open_sink(address: str, request: SinkRequest) -> Sink:
     if address == "-":
-        return JsonLines(sys.stdout.buffer, "standard output", request)
-    return JsonLines(create_file(Path(address)), address, request)
+        return JsonLines(OutputFile.standard(), request)
+    return JsonLines(OutputFile.create(Path(address)), request)

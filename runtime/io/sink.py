@@ -1,12 +1,12 @@
 """What every sink of results looks like."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import BinaryIO
+from functools import cached_property
 
-from runtime.errors import InputError
+from runtime.io.output_file import OutputFile
 from runtime.io.source import Truth
 from runtime.outputs import Output
 from runtime.streams import Stream
@@ -23,13 +23,21 @@ class Sink(ABC):
     def write(self, outputs: Mapping[str, Output]) -> None:
         """Pass on one chunk's results at once."""
 
+    @cached_property
+    def counters(self) -> Counter[str]:
+        """What went wrong so far, under names such as `lost_messages`."""
+        return Counter()
+
     def close(self) -> None:  # noqa: B027 (not every sink holds something)
-        """Release the file or device."""
+        """Pass on what is still held, and release the file or device."""
 
 
-def create_file(path: Path) -> BinaryIO:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        return path.open("wb")
-    except OSError as error:
-        raise InputError(f"{path}: cannot write to it: {error.strerror}") from None
+class FileSink(Sink):
+    """Its bytes must not depend on the chunking: a resumed run appends to them."""
+
+    def __init__(self, file: OutputFile, request: SinkRequest) -> None:
+        self.file = file
+        self.request = request
+
+    def close(self) -> None:
+        self.file.close()

@@ -1,8 +1,10 @@
 """What every source of samples looks like."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -10,6 +12,7 @@ from numpy.typing import NDArray
 
 Samples = NDArray[np.float32]
 Truth = str | list[float] | None
+HEARTBEAT = 0.2
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class SourceRequest:
     columns: tuple[str, ...] = ()  # --columns: names, or numbers counted from 1
     rate: float | None = None  # --rate: overrides whatever the source says
     duration: float | None = None  # --duration, in seconds; the caller does the cutting
+    kind: str = "signal"  # of the graph's input; for spikes, a row is each unit's count
 
 
 class Source(ABC):
@@ -35,10 +39,20 @@ class Source(ABC):
 
     name: str
     rate: float
+    # It cannot be read again, and may keep its reader waiting. So `blocks` yields what has come as
+    # soon as it has, and an empty block at least every HEARTBEAT seconds while nothing comes.
+    live: bool = False
+    paced: bool = False  # a device with its own clock, which will not wait for a slow reader
+    connected: bool = True  # False while it waits to reconnect, when silence is no time-out
 
     @abstractmethod
     def blocks(self) -> Iterator[Samples | Gap]:
         """Yield the stream once. Each block is the caller's to keep."""
+
+    @cached_property
+    def counters(self) -> Counter[str]:
+        """What went wrong so far, under names such as `bad_frames`. Gaps are counted elsewhere."""
+        return Counter()
 
     def truth(self, time: float) -> Truth:
         """The right answer at a time in seconds, where the source is a simulation."""

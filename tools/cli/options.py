@@ -78,4 +78,5 @@ def source_request(
         tuple(name.strip() for name in names),
         positive("--rate", rate, "frequency"),
         duration,
+        graph.input.kind,
     )
