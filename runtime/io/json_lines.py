@@ -1,7 +1,7 @@
 """Results as JSON Lines: one spike, frame or decision a line."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from runtime.io.sink import FileSink, SinkRequest
 from runtime.outputs import Decisions, Output, Spikes
+from runtime.streams import Stream
 
 
-def _numbers(values: NDArray[Any]) -> list[bytes]:
+def number_texts(values: NDArray[Any]) -> list[bytes]:
     """The shortest text that reads back as each number."""
     return orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].split(b",")
 
@@ -25,6 +26,22 @@ def _rows(values: NDArray[Any]) -> list[bytes]:
     )
 
 
+def in_order(
+    outputs: Mapping[str, Output],
+    streams: Mapping[str, Stream],
+    texts: Callable[[str, Output], list[bytes]],
+) -> list[bytes]:
+    """The text of every record, in an order that does not depend on the chunking."""
+    filled = {name: output for name, output in outputs.items() if len(output)}
+    lines = [line for name, output in filled.items() for line in texts(name, output)]
+    if len(filled) < 2:
+        return lines
+    # By the sample that produced each record (a frame is stamped at that sample's end).
+    samples = [o.ticks - (streams[name].kind == "frames") for name, o in filled.items()]
+    times = [output.times for output in filled.values()]
+    return [lines[at] for at in np.lexsort((np.concatenate(times), np.concatenate(samples)))]
+
+
 class JsonFormat:
     """Turns results into lines, in an order that does not depend on the chunking."""
 
@@ -34,18 +51,11 @@ class JsonFormat:
         self._node = {name: orjson.dumps(name) for name in request.streams}
 
     def lines(self, outputs: Mapping[str, Output]) -> list[bytes]:
-        filled = {name: output for name, output in outputs.items() if len(output)}
-        lines = [line for name, output in filled.items() for line in self._of(name, output)]
-        if len(filled) < 2:
-            return lines
-        # By the sample that produced each record (a frame is stamped at that sample's end).
-        samples = [o.ticks - (self._streams[name].kind == "frames") for name, o in filled.items()]
-        times = [output.times for output in filled.values()]
-        return [lines[at] for at in np.lexsort((np.concatenate(times), np.concatenate(samples)))]
+        return in_order(outputs, self._streams, self._of)
 
     def _of(self, name: str, output: Output) -> list[bytes]:
         node, times = self._node[name], output.times
-        stamps = _numbers(times)
+        stamps = number_texts(times)
         if isinstance(output, Spikes):
             return [
                 b'{"t": %b, "node": %b, "unit": %d}\n' % (stamp, node, unit)
@@ -55,7 +65,7 @@ class JsonFormat:
             bodies = [
                 b'"label": %b, "confidence": %b' % (orjson.dumps(label), confidence)
                 for label, confidence in zip(
-                    output.labels, _numbers(output.confidence), strict=True
+                    output.labels, number_texts(output.confidence), strict=True
                 )
             ]
         else:

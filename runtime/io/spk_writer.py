@@ -1,0 +1,90 @@
+"""Writes `.spk` recordings: of an input stream, or of a graph's outputs."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from runtime.io.column_choice import block_ticks
+from runtime.io.output_file import OutputFile
+from runtime.io.sink import FileSink, SinkRequest
+from runtime.io.source import Gap, Samples
+from runtime.io.spk_blocks import MAGIC, VERSION, pack_block
+from runtime.outputs import Output, Spikes
+from runtime.streams import Stream
+
+
+def _begin(file: OutputFile, **header: object) -> None:
+    if not file.size:
+        file.write(MAGIC + pack_block({"version": VERSION, **header}))
+
+
+def _floats(values: Samples) -> bytes:
+    return values.astype("<f4", copy=False).tobytes()
+
+
+def _narrow(values: NDArray[Any], largest: int) -> bytes:
+    return values.astype(np.min_scalar_type(largest).newbyteorder("<")).tobytes()
+
+
+class InputRecorder:
+    """Saves a source's samples bit for bit, and each of its gaps."""
+
+    def __init__(self, file: OutputFile, rate: float, channels: int, kind: str) -> None:
+        self.file = file
+        self._step = block_ticks(channels)
+        _begin(file, holds="input", rate=float(rate), channels=int(channels), kind=kind)
+
+    def write(self, block: Samples | Gap) -> None:
+        if isinstance(block, Gap):
+            self.file.write(pack_block(int(block.ticks)))
+            return
+        for first in range(0, len(block), self._step):
+            self.file.write(pack_block(_floats(block[first : first + self._step])))
+
+    def close(self) -> None:
+        self.file.close()
+
+
+class SpkSink(FileSink):
+    """A block for each node and chunk: the chunking moves the blocks' bounds, not their records."""
+
+    def __init__(self, file: OutputFile, request: SinkRequest) -> None:
+        super().__init__(file, request)
+        self._numbers = {name: number for number, name in enumerate(request.streams)}
+        _begin(file, holds="outputs", nodes=[_node(*pair) for pair in request.streams.items()])
+
+    def write(self, outputs: Mapping[str, Output]) -> None:
+        filled = [(name, output) for name, output in outputs.items() if len(output)]
+        self.file.write(b"".join(block for pair in filled for block in self._blocks(*pair)))
+
+    def _blocks(self, name: str, output: Output) -> Iterator[bytes]:
+        stream, ticks = self.request.streams[name], output.ticks
+        step = block_ticks(1 if isinstance(output, Spikes) else stream.width)
+        times = output.times if stream.between_ticks else None
+        for first in range(0, len(ticks), step):
+            part = slice(first, first + step)
+            start = int(ticks[first])
+            offsets = ticks[part] - start
+            body = [self._numbers[name], len(offsets), start, _narrow(offsets, int(offsets[-1]))]
+            if isinstance(output, Spikes):
+                body.append(_narrow(output.units[part], stream.width - 1))
+                if times is not None:
+                    body.append(times[part].astype("<f8").tobytes())
+            else:
+                body.append(_floats(output.values[part]))
+            yield pack_block(body)
+
+
+def _node(name: str, stream: Stream) -> dict[str, object]:
+    irregular = stream.kind == "frames" and stream.first is None
+    return {
+        "name": name,
+        "kind": stream.kind,
+        "width": int(stream.width),
+        "rate": float(stream.rate),
+        "spacing": 0 if irregular else int(stream.spacing),
+        "labels": list(stream.labels),
+        "names": list(stream.names),
+    }
