@@ -1,0 +1,110 @@
+import io
+
+import numpy as np
+import pytest
+
+from runtime.errors import InputError
+from runtime.io.source import Gap
+from tools.profiling import spool as spooling
+from tools.profiling.chunk_timing import Clock, time_chunks
+from tools.profiling.durations import Durations, Excerpt
+from tools.profiling.report import caveats
+from tools.profiling.sweep import recommended, sweep
+
+MS = 1_000_000
+
+
+class Board:
+    """A back end with its own clock: 1 ms a chunk, and 45 ms for the third."""
+
+    def __init__(self):
+        self.time = self.calls = 0
+        self.clock = Clock(lambda: self.time, self.sleep)
+
+    def sleep(self, seconds):
+        self.time += round(seconds * 1e9)
+
+    def process_view(self, samples):
+        self.calls += 1
+        self.time += 45 * MS if self.calls == 3 else MS
+
+    def slow_batches(self, size):
+        for _ in range(10 // size):
+            self.time += 500 * MS
+            yield np.zeros((size, 4, 1), np.float32)
+
+
+@pytest.mark.parametrize("batch", [1, 2, 10])
+def test_a_stall_shows_in_every_chunk_it_delays_and_reading_input_in_none(batch):
+    board = Board()
+    times = time_chunks(board, board.slow_batches(batch), 10 * MS, paced=True, clock=board.clock)
+    late = [(ended - due) / MS for _, due, _, ended in times.excerpt.rows()]
+    assert late == [1, 1, 45, 36, 27, 18, 9, 1, 1, 1]
+    assert (times.misses, times.latency.total, times.compute.total) == (4, 140 * MS, 54 * MS)
+
+
+def test_unpaced_a_stall_is_one_miss():
+    board = Board()
+    times = time_chunks(board, board.slow_batches(5), 10 * MS, clock=board.clock)
+    assert times.misses == 1
+    assert times.latency.summary() == times.compute.summary()
+    assert times.realtime_factor == pytest.approx(100 / 54)
+
+
+def test_percentiles_match_numpy():
+    values = np.random.default_rng(0).lognormal(10, 1, 20_000).astype(np.int64)
+    durations = Durations()
+    for part in np.split(values, 4):
+        durations.add(part)
+    expected = np.percentile(values, [50, 99, 99.9, 100], method="lower") / 1e3
+    assert list(durations.summary().values())[:4] == pytest.approx(expected, rel=2e-3)
+
+
+def test_an_excerpt_is_bounded_and_keeps_a_late_stall():
+    readings = np.tile([0, 1], (9000, 1))
+    readings[4321, 1] = 99
+    excerpt = Excerpt(2)
+    for part in np.split(readings, 9):
+        excerpt.add(part)
+    assert len(excerpt.rows()) == 1100
+    assert [4321, 0, 99] in excerpt.rows()
+
+
+@pytest.mark.parametrize(
+    ("budget", "largest", "best"),
+    [(1000, 8192, 72), (1000, 50, 50), (500, 8192, 27), (400, 8192, None), (100, 8192, None)],
+)
+def test_the_largest_chunk_that_fits_and_keeps_up(budget, largest, best):
+    def measure(n):
+        return {
+            "chunk": n,
+            "buffering_us": 10 * n,
+            "total_us": 10 * n + 200 + n,
+            "realtime_factor": 10 * n / (200 + n),
+        }
+
+    # Sizes under 23 do not keep up: at 500, only sizes between two powers of two fit.
+    assert recommended(sweep(measure, largest, budget)) == best
+
+
+def test_a_spool_replays_whole_chunks_in_bounded_batches(monkeypatch):
+    monkeypatch.setattr(spooling, "BATCH_CHUNKS", 2)
+    samples = np.arange(22, dtype=np.float32).reshape(11, 2)
+    spool = spooling.Spool(io.BytesIO(), "x", 10, 2)
+    spool.fill([samples[:4], Gap(3), samples[4:]])
+    batches = list(spool.batches(3, 6))
+    assert max(map(len, batches)) == 2
+    assert np.array_equal(np.concatenate(batches).reshape(-1, 2), np.tile(samples[:9], (2, 1)))
+
+
+def test_a_silent_live_source_times_out(monkeypatch):
+    monkeypatch.setattr(spooling, "PATIENCE", -1)
+    with pytest.raises(InputError, match="timed out"):
+        spooling.Spool(io.BytesIO(), "x", 10, 1).fill([np.empty((0, 1), np.float32)])
+
+
+def test_a_recommendation_that_the_profile_contradicts_gets_a_caveat():
+    report = {"chunks": 1000, "chunk": 2, "recommended_chunk": 2, "budget_us": 1000}
+    report["delay"] = {"buffering_us": 900}
+    assert caveats({**report, "p999_us": 50}) == []
+    assert "took 1.4 ms" in caveats({**report, "p999_us": 500})[0]

@@ -1,0 +1,160 @@
+"""`runtime profile`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from runtime.errors import InputError, SpikelineError, notice
+from tools.cli.options import (
+    AsJson,
+    Columns,
+    GraphName,
+    Rate,
+    Settings,
+    graph_with,
+    positive,
+    source_request,
+)
+
+if TYPE_CHECKING:
+    from runtime.graph import Graph
+    from runtime.io.source import SourceRequest
+    from runtime.plan import Plan
+    from tools.profiling.spool import Spool
+
+USUAL_CHUNK = 32
+_SUFFIXES = {"--plot": (".png", ".svg", ".pdf"), "--trace": (".json",)}
+
+
+def profile(
+    graph_name: GraphName,
+    address: Annotated[
+        str | None, typer.Option("--input", metavar="SOURCE", help="Any source that `run` reads.")
+    ] = None,
+    chunk: Annotated[
+        int | None,
+        typer.Option(min=1, help="Samples in each call: 32, or what --budget recommends."),
+    ] = None,
+    duration: Annotated[str, typer.Option(metavar="TIME", help="How much signal to time.")] = "5s",
+    realtime: Annotated[
+        bool, typer.Option("--realtime", help="Go at the sensor's pace, and time from when due.")
+    ] = False,
+    budget: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Find the largest chunk that fits a delay, such as 1ms."),
+    ] = None,
+    sweeps: Annotated[bool, typer.Option("--sweep", help="Also try other chunk sizes.")] = False,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the times.")] = None,
+    trace: Annotated[
+        Path | None, typer.Option(metavar="FILE.json", help="Write a trace for Perfetto.")
+    ] = None,
+    as_json: AsJson = False,
+    settings: Settings = None,
+    columns: Columns = None,
+    rate: Rate = None,
+) -> None:
+    """Time each chunk and each node, and find a chunk size for a latency budget."""
+    import tempfile
+
+    from runtime.atomic_file import write_atomically
+    from runtime.engine import Engine
+    from runtime.plan import make_plan, report_stale_models
+    from runtime.schedule import Schedule
+    from tools.profiling import report as reports
+    from tools.profiling.chunk_timing import time_chunks, warm_up
+    from tools.profiling.node_timing import time_nodes
+    from tools.profiling.spool import Spool
+    from tools.profiling.sweep import recommended, sweep, try_size
+    from tools.profiling.trace import as_trace
+
+    seconds, allowed = (
+        positive("--duration", duration, "time"),
+        positive("--budget", budget, "time"),
+    )
+    graph = graph_with(graph_name, settings)
+    _check_outputs({"--plot": plot, "--trace": trace}, graph, address)
+    request = source_request(graph, columns, rate, seconds)
+    plan = make_plan(graph)
+    report_stale_models(graph)
+    schedule = Schedule(plan)
+    engine = Engine(schedule)
+
+    with tempfile.TemporaryFile() as file:
+        spool = Spool(file, address or graph.input.source or "noise", engine.rate, engine.channels)
+        _fill(spool, graph, address, request)
+        swept: reports.Report = {}
+        if sweeps or allowed:
+            largest, limit = max(min(plan.block, spool.ticks), 1), allowed and allowed * 1e6
+            swept["sweep"] = sweep(lambda size: try_size(engine, spool, size), largest, limit)
+            if limit:
+                swept |= {"budget_us": limit, "recommended_chunk": recommended(swept["sweep"])}
+        chunk = _within_block(chunk or swept.get("recommended_chunk"), plan)
+        warm_up(engine, spool, chunk)
+        engine.reset()
+        chunks = time_chunks(engine, spool.batches(chunk), 1e9 * chunk / spool.rate, paced=realtime)
+        for trouble in plan.troubles(engine.counters):
+            notice(trouble)
+        nodes = time_nodes(schedule, spool.batches(chunk))
+
+    run = {"graph": graph_name, "input": spool.name, "rate": spool.rate, "chunk": chunk}
+    report = {"version": reports.JSON_VERSION, **run, "realtime": realtime}
+    report |= reports.figures(plan, chunks, nodes) | swept
+    for caveat in reports.caveats(report):
+        notice(caveat)
+    print(json.dumps(report) if as_json else reports.as_text(report), flush=True)
+    if trace:
+        write_atomically(trace, as_trace(chunks, nodes))
+        print(f"wrote {trace}", file=sys.stderr)
+    if plot:
+        from tools.profiling.plot import draw
+
+        write_atomically(plot, draw(report, chunks, plot.suffix[1:].lower()))
+        print(f"wrote {plot}", file=sys.stderr)
+    if allowed and not report["recommended_chunk"]:
+        raise SpikelineError(reports.why_none_fits(report))
+
+
+def _within_block(chunk: int | None, plan: "Plan") -> int:
+    if chunk and chunk > plan.block:
+        notice(f"this graph takes at most {plan.block:,} samples at once, so that is the chunk")
+    return min(chunk or USUAL_CHUNK, plan.block)
+
+
+def _fill(spool: "Spool", graph: "Graph", address: str | None, request: "SourceRequest") -> None:
+    from runtime.io.feed import at_graph_rate, first_ticks
+    from runtime.io.opening import open_source
+    from tools.profiling.spool import noise
+
+    ticks = round((request.duration or 0) * spool.rate)
+    if not (address or graph.input.source):
+        notice("the graph names no source, so it gets seeded noise; for your signal, use --input")
+        spool.fill(first_ticks(noise(graph.input), ticks))
+        return
+    with open_source(spool.name, request, Path() if address else graph.file.folder) as source:
+        spool.fill(first_ticks(at_graph_rate(source, graph.input), ticks))
+
+
+def _check_outputs(outputs: dict[str, Path | None], graph: "Graph", address: str | None) -> None:
+    """Before anything is measured."""
+    import importlib.util
+    import os
+
+    sections = (graph.file.data["input"], *graph.file.data["nodes"].values())
+    named = [value for section in sections for value in section.values() if isinstance(value, str)]
+    inputs = [graph.file.path, "/dev/stdin" if address == "-" else address]
+    inputs += [graph.file.folder / name for name in named]
+    for flag, path in outputs.items():
+        if path is None:
+            continue
+        if path.exists() and any(at and os.path.exists(at) and path.samefile(at) for at in inputs):  # noqa: PTH110
+            raise InputError(f"{path}: {flag} would overwrite the input")
+        if path.suffix.lower() not in _SUFFIXES[flag] or path.is_dir():
+            raise InputError(f"{flag} {path}: name a file ending in {' or '.join(_SUFFIXES[flag])}")
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise InputError(f"{flag} {path}: {folder} is not a folder to write in")
+    if outputs["--plot"] and importlib.util.find_spec("matplotlib") is None:
+        raise InputError("--plot needs matplotlib: pip install '.[plot]'")

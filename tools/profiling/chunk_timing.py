@@ -1,0 +1,85 @@
+"""Times whole chunks through any back end that has the engine's `process_view`."""
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from runtime.io.source import Samples
+from tools.profiling.durations import Durations, Excerpt, Nanoseconds
+from tools.profiling.spool import Spool
+
+WARM_UP_SECONDS = 2  # of signal: nodes behind a window do nothing until it is full
+WARM_UP_CHUNKS = (10, 5000)
+
+
+class Backend(Protocol):
+    def process_view(self, samples: Samples, /) -> object:
+        """Return when the chunk's results are ready."""
+
+
+class Clock(NamedTuple):
+    now: Callable[[], int]  # nanoseconds
+    sleep: Callable[[float], None]  # seconds
+
+
+SYSTEM_CLOCK = Clock(time.perf_counter_ns, time.sleep)
+
+
+@dataclass
+class ChunkTimes:
+    period: float  # a chunk's duration, in nanoseconds
+    compute: Durations = field(default_factory=Durations)
+    latency: Durations = field(default_factory=Durations)  # unpaced, the same as `compute`
+    excerpt: Excerpt = field(default_factory=lambda: Excerpt(3))
+    misses: int = 0
+
+    def add(self, readings: Nanoseconds) -> None:
+        due, began, ended = readings.T
+        self.compute.add(ended - began)
+        self.latency.add(ended - due)
+        self.misses += int(np.count_nonzero(ended - due > self.period))
+        self.excerpt.add(readings)
+
+    @property
+    def realtime_factor(self) -> float:
+        return self.period * self.compute.count / max(self.compute.total, 1)
+
+
+def warm_up(backend: Backend, spool: Spool, chunk: int) -> None:
+    count = int(np.clip(WARM_UP_SECONDS * spool.rate / chunk, *WARM_UP_CHUNKS))
+    for batch in spool.batches(chunk, count):
+        for samples in batch:
+            backend.process_view(samples)
+
+
+def time_chunks(
+    backend: Backend,
+    batches: Iterable[Samples],
+    period: float,
+    *,
+    paced: bool = False,
+    clock: Clock = SYSTEM_CLOCK,
+) -> ChunkTimes:
+    """When paced, chunk k is due k + 1 periods (ns) from the start, however late the others are."""
+    times, process, now = ChunkTimes(period), backend.process_view, clock.now
+    elapsed = 0
+    for batch in batches:
+        chunks, readings = list(batch), np.empty((len(batch), 3), np.int64)
+        # The run's clock stands still between batches: our bookkeeping neither makes a backlog
+        # nor clears one.
+        origin = now() - elapsed
+        for at, samples in enumerate(chunks):
+            if paced:
+                due = origin + round((times.compute.count + at + 1) * period)
+                while (early := due - now()) > 0:
+                    clock.sleep(early / 1e9)
+            began = now()
+            process(samples)
+            ended = now()
+            readings[at] = due if paced else began, began, ended
+        elapsed = now() - origin
+        times.add(readings - origin)
+    return times

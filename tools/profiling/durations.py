@@ -1,0 +1,59 @@
+"""Any number of durations in fixed memory: their histogram, and a few kept whole for a trace."""
+
+import numpy as np
+from hdrh.histogram import HdrHistogram
+from numpy.typing import NDArray
+
+Nanoseconds = NDArray[np.int64]
+PERCENTILES = {"p50_us": 50.0, "p99_us": 99.0, "p999_us": 99.9}
+LONGEST = 24 * 3600 * 10**9
+FIRST_KEPT, SLOWEST_KEPT = 1000, 100
+
+
+class Durations:
+    """Percentiles to three digits; the maximum and the total are exact."""
+
+    def __init__(self) -> None:
+        self._histogram = HdrHistogram(1, LONGEST, 3)
+        self.count = self.total = self.longest = 0
+
+    def add(self, values: Nanoseconds) -> None:
+        distinct, counts = np.unique(np.minimum(values, LONGEST), return_counts=True)
+        for value, count in zip(distinct.tolist(), counts.tolist(), strict=True):
+            self._histogram.record_value(value, count)
+        self.count += len(values)
+        self.total += int(values.sum())
+        self.longest = max(self.longest, int(values.max()))
+
+    def microseconds(self, percentiles: list[float]) -> list[float]:
+        found = self._histogram.get_percentile_to_value_dict(list(percentiles))
+        # A bucket is reported by its top, which may lie above all that it holds.
+        return [min(found[percentile], self.longest) / 1e3 for percentile in percentiles]
+
+    def summary(self) -> dict[str, float]:
+        values = self.microseconds(list(PERCENTILES.values()))
+        return {
+            **dict(zip(PERCENTILES, values, strict=True)),
+            "max_us": self.longest / 1e3,
+            "mean_us": round(self.total / self.count) / 1e3,
+        }
+
+
+class Excerpt:
+    """Rows of clock readings, one a chunk: the first chunks, and the slowest of the others."""
+
+    def __init__(self, readings: int) -> None:
+        self._rows = np.empty((0, 1 + readings), np.int64)
+        self._seen = 0
+
+    def add(self, readings: Nanoseconds) -> None:
+        numbers = self._seen + np.arange(len(readings))
+        self._seen += len(readings)
+        rows = np.concatenate([self._rows, np.column_stack([numbers, readings])])
+        later = rows[FIRST_KEPT:]
+        slowest = np.argsort(later[:, -1] - later[:, 1])[-SLOWEST_KEPT:]
+        self._rows = np.concatenate([rows[:FIRST_KEPT], later[np.sort(slowest)]])
+
+    def rows(self) -> list[list[int]]:
+        """Each chunk's number, then its readings."""
+        return self._rows.tolist()

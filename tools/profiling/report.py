@@ -1,0 +1,144 @@
+"""A profile as plain data, and as text."""
+
+from typing import Any
+
+from runtime.memory import format_bytes
+from runtime.plan import Plan
+from runtime.quantities import format_time
+from tools.benchmarks.timing import machine
+from tools.cli.tables import printable, table
+from tools.profiling.chunk_timing import ChunkTimes
+from tools.profiling.node_timing import NodeTimes
+from tools.profiling.resident import resident_bytes
+
+JSON_VERSION = 1
+Report = dict[str, Any]
+_COLUMNS = {"p50_us": "p50 µs", "p99_us": "p99 µs", "p999_us": "p99.9 µs", "max_us": "max µs"}
+
+
+def figures(plan: Plan, chunks: ChunkTimes, nodes: NodeTimes) -> Report:
+    seconds = chunks.compute.count * chunks.period / 1e9
+    compute = chunks.compute.summary()
+    delay = {
+        "buffering_us": chunks.period / 1e3,
+        "algorithm_us": plan.delay() * 1e6,
+        "compute_us": compute["p999_us"],
+    }
+    return {
+        "chunks": chunks.compute.count,
+        "duration_s": seconds,
+        **chunks.latency.summary(),
+        "deadline_misses": chunks.misses,
+        "realtime_factor": chunks.realtime_factor,
+        "compute": compute,
+        "delay": delay,
+        "nodes": {
+            name: {
+                **durations.summary(),
+                "spikes_per_second": nodes.spikes.get(name, 0) / seconds,
+                "stream": plan.stream(name).kind,
+                "bytes": plan.bytes_of(name),
+            }
+            for name, durations in nodes.durations.items()
+        },
+        "memory": {
+            "planned_bytes": sum(map(plan.bytes_of, plan.position)),
+            "resident_bytes": resident_bytes(),
+        },
+        "machine": machine(),
+    }
+
+
+def title(report: Report) -> str:
+    pace = "paced" if report["realtime"] else "unpaced"
+    return printable(
+        f"{report['graph']} ← {report['input']}: {report['chunks']:,} chunks of "
+        f"{report['chunk']:,} at {report['rate']:g} Hz, {pace}"
+    )
+
+
+def as_text(report: Report) -> str:
+    parts = [title(report), _times(report), _totals(report)]
+    if "sweep" in report:
+        parts.append(_sweep(report))
+    if report.get("recommended_chunk"):
+        parts.append(
+            f"recommended: --chunk {report['recommended_chunk']}, the largest whose buffering plus "
+            f"p99.9 compute fits {_time(report['budget_us'])}.\nThe graph's algorithmic delay, up "
+            f"to {_time(report['delay']['algorithm_us'])}, comes on top: no chunk size changes it."
+        )
+    return "\n\n".join(parts)
+
+
+def caveats(report: Report) -> list[str]:
+    found = []
+    if report["chunks"] < 1000:
+        found.append("with under 1,000 chunks, p99.9 is just the maximum; raise --duration")
+    total = report["delay"]["buffering_us"] + report["p999_us"]
+    if report["chunk"] == report.get("recommended_chunk") and total > report["budget_us"]:
+        found.append(
+            f"chunks of {report['chunk']} met the budget in the sweep, but took {_time(total)} "
+            "in the profile itself; the sweep is unpaced, and a busy machine varies"
+        )
+    return found
+
+
+def why_none_fits(report: Report) -> str:
+    best = min(report["sweep"], key=lambda trial: trial["total_us"])
+    start = f"no chunk size meets the budget of {_time(report['budget_us'])}"
+    if best["total_us"] <= report["budget_us"]:
+        return f"{start}: the sizes within it run slower than real time"
+    return (
+        f"{start}: the nearest is {best['chunk']}, with {_time(best['buffering_us'])} of buffering "
+        f"and {_time(best['p999_us'])} of compute at p99.9"
+    )
+
+
+def _time(microseconds: float) -> str:
+    return format_time(microseconds / 1e6)
+
+
+def _cells(times: Report) -> list[str]:
+    return [f"{times[key]:,.1f}" for key in _COLUMNS]
+
+
+def _times(report: Report) -> str:
+    rows = [["node", *_COLUMNS.values(), "spikes/s"]]
+    for name, node in report["nodes"].items():
+        spikes = f"{node['spikes_per_second']:,.0f}" if node["stream"] == "spikes" else ""
+        rows.append([name, *_cells(node), spikes])
+    rows += [[""] * len(rows[0]), ["whole chunk", *_cells(report["compute"]), ""]]
+    if report["realtime"]:
+        rows.append(["from when due", *_cells(report), ""])
+    return table(rows)
+
+
+def _totals(report: Report) -> str:
+    delay, memory = report["delay"], report["memory"]
+    share = 100 * delay["compute_us"] / delay["buffering_us"]
+    resident = memory["resident_bytes"]
+    return (
+        f"delay: {_time(delay['buffering_us'])} buffering + {_time(delay['algorithm_us'])} "
+        f"algorithm + {_time(delay['compute_us'])} compute (p99.9; {share:.2f} % of a chunk)\n"
+        f"deadline misses: {report['deadline_misses']:,} of {report['chunks']:,}\n"
+        f"speed: {report['realtime_factor']:,.1f} × real time\n"
+        f"memory: {format_bytes(memory['planned_bytes'])} planned"
+        + (f", {format_bytes(resident)} resident in the whole process" if resident else "")
+        + f"\nmachine: {report['machine']}"
+    )
+
+
+def _sweep(report: Report) -> str:
+    header = ["chunk", *_COLUMNS.values(), "buffering", "+ p99.9", "× real time", ""]
+    rows = [
+        [
+            trial["chunk"],
+            *_cells(trial),
+            _time(trial["buffering_us"]),
+            _time(trial["total_us"]),
+            f"{trial['realtime_factor']:,.1f}",
+            "fits" if trial.get("fits") else "",
+        ]
+        for trial in report["sweep"]
+    ]
+    return table([header, *rows], left=0)
