@@ -16,7 +16,18 @@ def write_atomically(path: Path, content: bytes) -> None:
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
+        _sync_folder(path.parent)
     except OSError as error:
         with contextlib.suppress(OSError):
             partial.unlink()
         raise SpikelineError(f"{path}: cannot write: {error.strerror}") from None
+
+
+def _sync_folder(folder: Path) -> None:
+    """Until this is done, a power cut can bring the old file back. Not every system has it."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

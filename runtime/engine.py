@@ -79,10 +79,16 @@ class Engine:
                 step.finish(self._tick, 0)
         return {name: tap(self._tick, 0, True) for name, tap in self._taps.items()}
 
-    def skip(self, ticks: int) -> dict[str, Any]:
-        """Pass over missing samples: return what was pending, then start afresh `ticks` later."""
+    def skip(self, ticks: int, *, hold: bool = False) -> dict[str, Any]:
+        """Pass over missing samples: return what was pending, then start afresh `ticks` later.
+
+        With `hold`, go on as if the last sample had stayed (or no spike had come) instead.
+        """
         if ticks < 0:
             raise InputError(f"cannot skip {ticks} ticks: time does not run backwards")
+        if hold:
+            last = self._steps[0].state.last.copy()
+            return self.process(np.broadcast_to(last, (ticks, self.channels)))
         pending = self.finish()
         for step in self._steps:
             step.reset(keep_counters=True)

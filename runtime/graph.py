@@ -94,7 +94,7 @@ def validate(file: GraphFile) -> Graph:
     _check_sections(file)
     graph_input = _parameters(file, (INPUT,), GraphInput, file.data[INPUT])
     written = file.data["nodes"]
-    if not isinstance(written, Mapping) or not written:
+    if not isinstance(written, Mapping):
         raise file.error(("nodes",), "nodes: expected `name: {type: ..., in: ...}` for each node")
     entries = {name: _entry(file, name, fields) for name, fields in written.items()}
     nodes = {name: entries[name] for name in _running_order(file, entries)}

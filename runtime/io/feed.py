@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from runtime.errors import InputError, notice
+from runtime.errors import InputError, SpikelineError, notice
 from runtime.graph_input import GraphInput
 from runtime.io.source import Gap, Samples, Source
 
@@ -37,6 +37,15 @@ def first_ticks(blocks: Iterable[Samples | Gap], ticks: int) -> Blocks:
             return
 
 
+def in_pieces(blocks: Iterable[Samples | Gap], most: int) -> Blocks:
+    """Each block at once, cut only where it is longer than `most`."""
+    for block in blocks:
+        if isinstance(block, Gap) or len(block) <= most:
+            yield block
+        else:
+            yield from (block[start : start + most] for start in range(0, len(block), most))
+
+
 def in_chunks(blocks: Iterable[Samples | Gap], size: int) -> Blocks:
     """Chunks of `size` ticks; shorter only before a gap, an error or the end."""
     rest: Samples = np.empty((0, 0), np.float32)
@@ -48,12 +57,15 @@ def in_chunks(blocks: Iterable[Samples | Gap], size: int) -> Blocks:
                 rest = rest[:0]
                 yield block
                 continue
+            if not len(block):  # a live source's heartbeat
+                yield block
+                continue
             rest = np.concatenate([rest, block]) if len(rest) else block
             whole = len(rest) - len(rest) % size
             for start in range(0, whole, size):
                 yield rest[start : start + size]
             rest = rest[whole:]
-    except InputError:
+    except SpikelineError:
         if len(rest):
             yield rest
         raise

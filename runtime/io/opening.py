@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 from runtime.errors import InputError, suggest
 from runtime.io.files import open_file
@@ -21,17 +22,37 @@ def split_scheme(address: str, folder: Path = Path()) -> tuple[str, str] | None:
 
 
 def open_source(address: str, request: SourceRequest, folder: Path = Path()) -> Source:
-    parts = split_scheme(address, folder)
+    parts = ("stdin", "") if address == "-" else split_scheme(address, folder)
     if parts is None:
         return open_file(folder / address, request)
-    known = plugins("sources")
-    if parts[0] not in known:
-        hint = suggest(parts[0], known)
-        raise InputError(f"{address}: no such file, and no source of the kind '{parts[0]}'; {hint}")
-    return known[parts[0]].load()(parts[1], request)
+    return _plugin("source", parts[0])(parts[1], request)
 
 
-def open_sink(address: str, request: SinkRequest) -> Sink:
-    if address == "-":
+def sink_path(address: str) -> Path | None:
+    """The file that an address names, if it names one."""
+    return None if address == "-" or split_scheme(address) else Path(address)
+
+
+def open_sink(address: str, request: SinkRequest, file: OutputFile | None) -> Sink:
+    """`file` is the `sink_path`, opened. Its suffix chooses the format."""
+    if file is None:
+        if parts := split_scheme(address):
+            return _plugin("sink", parts[0])(parts[1], request)
         return JsonLines(OutputFile.standard(), request)
-    return JsonLines(OutputFile.create(Path(address)), request)
+    suffix = Path(address).suffix.lower()
+    if suffix == ".csv":
+        from runtime.io.csv_sink import CsvSink
+
+        return CsvSink(file, request)
+    if suffix == ".spk":
+        from runtime.io.spk_writer import SpkSink
+
+        return SpkSink(file, request)
+    return JsonLines(file, request)
+
+
+def _plugin(role: str, scheme: str) -> Any:
+    known = plugins(f"{role}s")
+    if scheme not in known:
+        raise InputError(f"'{scheme}:' is no file, and no kind of {role}; {suggest(scheme, known)}")
+    return known[scheme].load()

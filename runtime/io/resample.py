@@ -68,6 +68,8 @@ def resample(
             given += missing
             yield Gap(missing)
             continue
+        if not len(block):  # a live source's heartbeat
+            yield block
         for start in range(0, len(block), step):
             stretch = stretch or _Stretch(block[0], rate, new_rate)
             resampled = stretch.push(block[start : start + step])

@@ -21,6 +21,10 @@ class Gap:
 
     ticks: int
 
+    def is_short(self, rate: float) -> bool:
+        """Whether holding the last sample does less harm than starting every node afresh."""
+        return self.ticks <= max(3, 0.1 * rate)
+
 
 @dataclass(frozen=True)
 class SourceRequest:

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from runtime.io.sink import Sink, SinkRequest
 from runtime.outputs import Decisions, Frames, Output
-from runtime.runner import Account
+from runtime.running.health import Account
 from tools.cli.tables import printable
 
 REFRESH_SECONDS = 0.1
@@ -104,5 +104,7 @@ class LiveView(Sink):
         table.add_row(
             "signal", f"{account.seconds:.1f} s, at {account.realtime_factor:,.0f} × real time"
         )
+        if losses := [f"{n:,} {name.replace('_', ' ')}" for name, n in account.losses.items() if n]:
+            table.add_row("losses", Text(", ".join(losses), "yellow"))
         self._live.update(Panel(table, title=self._title, expand=False), refresh=True)
         self._shown = time.monotonic()

@@ -1,6 +1,8 @@
 """Arguments and options that several commands share."""
 
+import math
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -23,6 +25,23 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Data = Annotated[
     str, typer.Option(metavar="DIR", help="A folder of labelled recordings, or demo:NAME.")
 ]
+Input = Annotated[
+    str | None,
+    typer.Option(
+        "--input",
+        metavar="SOURCE",
+        help="A recording, - (stdin), demo:NAME, serial:PORT, audio: or lsl:NAME.",
+    ),
+]
+Duration = Annotated[
+    str | None, typer.Option(metavar="TIME", help="Stop after this much signal, such as 10s.")
+]
+Timeout = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TIME", help="Fail when a device is silent for this long (10s), or `never`."
+    ),
+]
 Columns = Annotated[
     str | None,
     typer.Option(metavar="A,B", help="The columns or channels to read, by name or number from 1."),
@@ -44,9 +63,11 @@ def positive(flag: str, text: str | None, dimension: Dimension) -> float | None:
     return value
 
 
-def graph_with(name: str, settings: Sequence[str] | None) -> "Graph":
-    from pathlib import Path
+def timeout_seconds(text: str | None) -> float | None:
+    return math.inf if text == "never" else positive("--timeout", text, "time")
 
+
+def graph_with(name: str, settings: Sequence[str] | None) -> "Graph":
     from runtime.graph import load_graph
     from runtime.graph_file import parse_yaml
 
@@ -80,3 +101,12 @@ def source_request(
         duration,
         graph.input.kind,
     )
+
+
+def address_of(graph: "Graph", address: str | None) -> tuple[str, Path]:
+    """The source to read, and the folder that its path starts from."""
+    if address:
+        return address, Path()
+    if not graph.input.source:
+        raise graph.file.error(("input",), "the graph names no source; give one with --input")
+    return graph.input.source, graph.file.folder

@@ -1,96 +1,132 @@
 """`runtime run`."""
 
 import contextlib
-import gc
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from runtime.errors import InputError
-from tools.cli.options import (
-    Columns,
-    GraphName,
-    Rate,
-    Settings,
-    graph_with,
-    positive,
-    source_request,
-)
+from runtime.running.stop_signals import Stop, stop_on_signals
+from tools.cli import options as shared
+from tools.cli.options import Columns, Duration, GraphName, Input, Rate, Settings, Timeout, positive
 
 if TYPE_CHECKING:
-    from runtime.runner import Runner
+    from runtime.graph import Graph
+    from runtime.running.session import Options, View
+
+
+def _option(metavar: str, text: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, **more)
 
 
 def run(
     graph_name: GraphName,
-    address: Annotated[
-        str | None,
-        typer.Option(
-            "--input", metavar="SOURCE", help="A WAV, FLAC, CSV or NPY file, or demo:NAME."
+    address: Input = None,
+    outputs: Annotated[
+        list[str] | None,
+        _option(
+            "SINK",
+            "- (stdout), a .jsonl, .csv or .spk file, serial:PORT, lsl:NAME or mqtt://HOST/TOPIC; may be repeated.",
+            "--output",
         ),
     ] = None,
-    output: Annotated[
-        str | None, typer.Option(metavar="SINK", help="A file for JSON Lines, or - for stdout.")
-    ] = None,
-    chunk: Annotated[int | None, typer.Option(min=1, help="Samples in each engine call.")] = None,
-    duration: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Stop after this much signal, such as 10s.")
-    ] = None,
+    chunk: Annotated[int | None, _option("N", "Samples in each engine call.", min=1)] = None,
+    duration: Duration = None,
     realtime: Annotated[bool, typer.Option("--realtime", help="Go at the sensor's pace.")] = False,
     settings: Settings = None,
     columns: Columns = None,
     rate: Rate = None,
+    record: Annotated[Path | None, _option("FILE.spk", "Also save the input, to replay.")] = None,
+    checkpoint: Annotated[
+        Path | None, _option("FILE", "Save the state here, now and then.")
+    ] = None,
+    checkpoint_every: Annotated[str, _option("TIME", "How often, by the wall clock.")] = "5s",
+    resume: Annotated[Path | None, _option("FILE", "Go on from this checkpoint.")] = None,
+    overrun: Annotated[
+        Literal["block", "drop", "stop"] | None,
+        typer.Option(help="When the queue is full; by default drop for a device, else block."),
+    ] = None,
+    queue: Annotated[str, _option("TIME", "How much signal the input queue holds.")] = "2s",
+    timeout: Timeout = None,
+    metrics: Annotated[str | None, _option("[HOST:]PORT", "Serve health to Prometheus.")] = None,
+    cpu: Annotated[int | None, _option("N", "Pin the engine to this core.", min=0)] = None,
+    priority: Annotated[int | None, _option("1..99", "Real-time priority.", min=1, max=99)] = None,
+    lock_memory: Annotated[bool, typer.Option("--lock-memory", help="Never swap.")] = False,
 ) -> None:
     """Stream a source through a graph: a live view on a terminal, JSON Lines in a pipe."""
-    from runtime.io.feed import at_graph_rate, first_ticks, in_chunks
-    from runtime.io.opening import open_sink, open_source
-    from runtime.io.sink import Sink, SinkRequest
+    with stop_on_signals() as stop:
+        from runtime.plan import make_plan
+        from runtime.running.session import Options
+
+        seconds = positive("--duration", duration, "time")
+        graph = shared.graph_with(graph_name, settings)
+        if not (address or graph.input.source):
+            make_plan(graph)  # a fault in the graph comes first
+        address, folder = shared.address_of(graph, address)
+        live_view = not outputs and sys.stdout.isatty()
+        options = Options(
+            address,
+            shared.source_request(graph, columns, rate, seconds),
+            folder,
+            outputs=outputs or ([] if live_view else ["-"]),
+            view=view_of(graph_name) if live_view else None,
+            record=record,
+            chunk=chunk,
+            realtime=realtime,
+            overrun=overrun,
+            queue=positive("--queue", queue, "time") or 0,
+            timeout=shared.timeout_seconds(timeout),
+            checkpoint=checkpoint,
+            checkpoint_every=positive("--checkpoint-every", checkpoint_every, "time") or 0,
+            resume=resume,
+            metrics=metrics,
+            cpu=cpu,
+            priority=priority,
+            lock_memory=lock_memory,
+        )
+        run_session(graph, options, stop)
+
+
+def view_of(title: str) -> "View":
+    from tools.cli.live_view import LiveView
+
+    return lambda source, request, account: LiveView(f"{title} ← {source.name}", request, account)
+
+
+def run_session(graph: "Graph", options: "Options", stop: Stop) -> None:
     from runtime.plan import make_plan, report_stale_models
-    from runtime.runner import Runner
+    from runtime.running.session import Session
     from runtime.schedule import Schedule
 
-    seconds = positive("--duration", duration, "time")
-    graph = graph_with(graph_name, settings)
     plan = make_plan(graph)
     report_stale_models(graph)
-    folder = Path() if address else graph.file.folder
-    address = address or graph.input.source
-    if not address:
-        raise graph.file.error(("input",), "the graph names no source; give one with --input")
-    if output and Path(output).exists():
-        for read in (folder / address, graph.file.path):
-            if read and read.exists() and read.samefile(output):
-                raise InputError(f"{output}: --output would overwrite the input")
-    request = source_request(graph, columns, rate, seconds)
-    runner = Runner(Schedule(plan))
-
-    with open_source(address, request, folder) as source:
-        blocks = at_graph_rate(source, graph.input)
-        if seconds:
-            blocks = first_ticks(blocks, round(seconds * graph.input.rate))
-        usual = max(round(graph.input.rate / 100), 1) if realtime else plan.block
-        sink_request = SinkRequest(
-            {name: plan.stream(name) for name in graph.outputs}, source.truth
-        )
-        sink: Sink
-        if output is None and sys.stdout.isatty():
-            from tools.cli.live_view import LiveView
-
-            sink = LiveView(f"{graph_name} ← {source.name}", sink_request, runner.account)
-        else:
-            sink = open_sink(output or "-", sink_request)
-        gc.freeze()
-        with contextlib.suppress(BrokenPipeError), contextlib.closing(sink):
-            runner.run(in_chunks(blocks, min(chunk or usual, plan.block)), sink, realtime=realtime)
-    _summarise(runner)
+    _check_files(graph, options)
+    # Kernels compile here, before the source opens and its samples pile up.
+    session = Session(Schedule(plan), options, stop)
+    try:
+        with contextlib.suppress(BrokenPipeError):
+            session.run()
+    except BaseException:
+        if session.runner.account.samples:
+            print(*session.summary(), sep="\n", file=sys.stderr)
+        raise
+    print(*session.summary(), sep="\n", file=sys.stderr)
 
 
-def _summarise(runner: "Runner") -> None:
-    account = runner.account
-    line = (
-        f"{account.samples:,} samples ({account.seconds:.6g} s), "
-        f"processed at {account.realtime_factor:,.0f} × real time"
-    )
-    print(line, *runner.troubles(), sep="\n", file=sys.stderr)
+def _check_files(graph: "Graph", options: "Options") -> None:
+    from runtime.io.opening import sink_path
+    from runtime.overwriting import files_read, refuse_overwriting
+    from runtime.running.checkpoints import check_replaceable
+
+    read = files_read(graph, options.address, options.folder)
+    results = [*map(sink_path, options.outputs), options.record]
+    refuse_overwriting(read, [*results, options.checkpoint])
+    refuse_overwriting(filter(None, [options.resume]), results)
+    if options.checkpoint:
+        check_replaceable(options.checkpoint)
+    if options.record and options.record.exists():
+        raise InputError(f"{options.record}: it exists, and a recording is never overwritten")
+    if options.record and options.resume:
+        raise InputError("--record cannot go with --resume: a replay would start from other state")

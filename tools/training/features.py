@@ -61,7 +61,9 @@ def stream_recording(
     engine.reset()
     with recording.open() as source:
         parts = [
-            engine.skip(block.ticks) if isinstance(block, Gap) else engine.process(block)
+            engine.skip(block.ticks, hold=block.is_short(engine.rate))
+            if isinstance(block, Gap)
+            else engine.process(block)
             for block in at_graph_rate(source, graph.input, quiet=True)
         ]
     recording.labels.check_within(recording.name, engine.tick / engine.rate)

@@ -1,0 +1,1 @@
+"""Leaving a graph running: queues, signals, checkpoints and health."""

@@ -1,0 +1,105 @@
+"""A run's whole state in one file: the magic, a CRC-32, then one msgpack map."""
+
+import hashlib
+import time
+import zlib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import msgpack
+import numpy as np
+from numpy.typing import NDArray
+
+from runtime.errors import InputError
+from runtime.graph import Graph
+from runtime.node import Learner
+from runtime.schedule import Schedule
+
+VERSION = 1
+MAGIC = b"SPKLCKPT"
+
+
+@dataclass
+class Checkpoint:
+    graph: dict[str, str]  # all that shapes the output
+    tick: int
+    state: dict[str, bytes]  # by `node.field`
+    input: list[int] = field(default_factory=list)  # a file's first ticks: how many, and their CRC
+    outputs: dict[str, list[int]] = field(default_factory=dict)  # each file's mark, by its path
+    losses: dict[str, int] = field(default_factory=dict)
+    time: float = field(default_factory=time.time)
+
+    def to_bytes(self) -> bytes:
+        body = msgpack.packb({"version": VERSION, **vars(self)})
+        return MAGIC + zlib.crc32(body).to_bytes(4, "little") + body
+
+
+def describe_graph(graph: Graph) -> dict[str, str]:
+    found = {
+        "nodes": repr(sorted((name, entry.type) for name, entry in graph.nodes.items())),
+        "outputs": repr(list(graph.outputs)),
+        "input.channels": f"{graph.input.channels} of {graph.input.kind}",
+    }
+    for name, entry in graph.nodes.items():
+        if isinstance(entry.node, Learner) and entry.node.learns:
+            model = entry.node.stored
+            digest = hashlib.sha256(repr(model.texts("labels")).encode())
+            for key in sorted(model.arrays):
+                digest.update(model.arrays[key].tobytes())
+            found[f"{name}.model"] = digest.hexdigest()[:12]
+    return found | graph.settings(graph.nodes)
+
+
+def state_arrays(schedule: Schedule) -> dict[str, NDArray[Any]]:
+    return {
+        f"{bound.step.node}.{name}": getattr(bound.state, name)
+        for bound in schedule.steps
+        for name in getattr(bound.state, "_fields", ())
+    }
+
+
+def check_replaceable(path: Path) -> None:
+    """A checkpoint replaces an older one, and nothing else."""
+    if path.is_file():
+        with path.open("rb") as file:
+            if file.read(len(MAGIC)) in (MAGIC, b""):
+                return
+    if path.exists():
+        raise InputError(f"{path}: it exists and is not a checkpoint; choose another --checkpoint")
+
+
+def read_checkpoint(path: Path, graph: Graph) -> Checkpoint:
+    """Refuses one that is damaged, or of another graph."""
+    try:
+        with path.open("rb") as file:
+            if file.read(len(MAGIC)) != MAGIC:
+                raise InputError(f"{path}: not a Spikeline checkpoint")
+            crc, body = file.read(4), file.read()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the checkpoint: {error.strerror}") from None
+    if zlib.crc32(body).to_bytes(4, "little") != crc or not body:
+        raise InputError(f"{path}: the checkpoint is damaged")
+    fields = msgpack.unpackb(body)
+    if (version := fields.pop("version")) != VERSION:
+        raise InputError(
+            f"{path}: checkpoint version {version}; this release reads version {VERSION}"
+        )
+    checkpoint, now = Checkpoint(**fields), describe_graph(graph)
+    for key, then in checkpoint.graph.items():
+        if now.get(key) != then:
+            detail = (
+                f"its {key} differ"
+                if key == "nodes"
+                else f"{key} was {then} and is now {now.get(key)}"
+            )
+            raise InputError(f"{path}: this is the checkpoint of another graph: {detail}")
+    return checkpoint
+
+
+def restore(checkpoint: Checkpoint, schedule: Schedule) -> None:
+    for name, array in state_arrays(schedule).items():
+        stored = checkpoint.state.get(name, b"")
+        if len(stored) != array.nbytes:
+            raise InputError(f"the checkpoint is of another graph: its {name} has another size")
+        array[...] = np.frombuffer(stored, array.dtype).reshape(array.shape)
