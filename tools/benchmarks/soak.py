@@ -44,7 +44,7 @@ SMALL = {
 SETTLING_SECONDS = 10  # buffers are first touched in this time
 MOST_GROWTH = 1_000_000
 MOST_SILENCE_RATIO = 1.1  # equal work, timed twice, differs by up to a tenth
-WINDOW_SECONDS, WINDOWS, ROUNDS = 30, 20, 7
+WINDOW_SECONDS, WINDOWS, ROUNDS = 30, 20, 10
 
 
 def one_second() -> Samples:
@@ -99,21 +99,28 @@ def _signal(graph: Graph) -> Samples:
 def silence_ratios(graph: Graph) -> tuple[float, float]:
     """CPU time over that of signal: silence from the start, and the worst window after a burst."""
     plan = make_plan(graph)
-    engine, signal = Engine(Schedule(plan)), _signal(graph)
+    quiet, busy, signal = Engine(Schedule(plan)), Engine(Schedule(plan)), _signal(graph)
     silence = np.zeros_like(signal)
 
-    def cost(samples: Samples) -> int:
+    def cost(engine: Engine, samples: Samples) -> int:
         began = time.thread_time_ns()
         for start in range(0, len(samples), plan.block):
             engine.process_view(samples[start : start + plan.block])
         return time.thread_time_ns() - began
 
+    def ratio() -> float:
+        # Back to back: even CPU time drifts by a fifth with what else the machine is doing.
+        return cost(quiet, silence) / cost(busy, signal)
+
     rounds = []
     for _ in range(ROUNDS):
-        engine.reset()
-        rounds.append([cost(samples) for samples in (silence, signal, *[silence] * WINDOWS)])
-    fresh, busy, *after = np.min(rounds, axis=0)
-    return fresh / busy, max(after) / busy
+        quiet.reset()
+        fresh = ratio()
+        cost(quiet, signal)
+        rounds.append([fresh, *(ratio() for _ in range(WINDOWS))])
+        quiet, busy = busy, quiet  # where its buffers lie in memory favours one engine
+    fresh, *after = np.median(rounds, axis=0)
+    return fresh, max(after)
 
 
 def main() -> int:
