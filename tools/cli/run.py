@@ -28,7 +28,7 @@ def run(
         list[str] | None,
         _option(
             "SINK",
-            "- (stdout), a .jsonl, .csv or .spk file, serial:PORT, lsl:NAME or mqtt://HOST/TOPIC; may be repeated.",
+            "- (stdout), FILE.jsonl, .csv or .spk, serial:PORT, lsl:NAME or mqtt://HOST/TOPIC.",
             "--output",
         ),
     ] = None,
