@@ -142,15 +142,13 @@ def _check_outputs(outputs: dict[str, Path | None], graph: "Graph", address: str
     import importlib.util
     import os
 
-    sections = (graph.file.data["input"], *graph.file.data["nodes"].values())
-    named = [value for section in sections for value in section.values() if isinstance(value, str)]
-    inputs = [graph.file.path, "/dev/stdin" if address == "-" else address]
-    inputs += [graph.file.folder / name for name in named]
+    from runtime.overwriting import files_read, refuse_overwriting
+
+    folder = Path() if address else graph.file.folder
+    refuse_overwriting(files_read(graph, address or graph.input.source, folder), outputs.values())
     for flag, path in outputs.items():
         if path is None:
             continue
-        if path.exists() and any(at and os.path.exists(at) and path.samefile(at) for at in inputs):  # noqa: PTH110
-            raise InputError(f"{path}: {flag} would overwrite the input")
         if path.suffix.lower() not in _SUFFIXES[flag] or path.is_dir():
             raise InputError(f"{flag} {path}: name a file ending in {' or '.join(_SUFFIXES[flag])}")
         folder = next(parent for parent in path.absolute().parents if parent.exists())
