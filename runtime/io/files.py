@@ -1,17 +1,21 @@
 """Recordings on disk: which reader a file gets."""
 
+import re
 from pathlib import Path
 
 from runtime.errors import InputError
 from runtime.io.source import Source, SourceRequest
-from runtime.io.text_decoding import unreadable
+from runtime.io.spk_blocks import MAGIC
+from runtime.io.text_decoding import is_text, unreadable
 
 SUFFIXES = frozenset(
     {".wav", ".wave", ".rf64", ".flac", ".npy", ".csv", ".tsv", ".txt", ".lvm", ".hea"}
+    | {".spk", ".edf", ".bdf"}
 )
 
 _AUDIO_SUFFIXES = {".wav", ".wave", ".rf64", ".flac", ".aif", ".aiff", ".ogg", ".mp3", ".w64"}
 _AUDIO_MARKS = (b"RIFF", b"RIFX", b"RF64", b"fLaC", b"OggS")
+_EDF = re.compile(rb"(0 {7}|\xffBIOSEMI)[^\n]{160}\d\d\D\d\d\D")  # a version, two names, a date
 _NOT_READ = {
     b"PK\x03\x04": "a zip archive (such as .xlsx or .npz); unpack it, or save it as CSV or .npy",
     b"\xd0\xcf\x11\xe0": "an Excel 97 workbook; save it as CSV",
@@ -23,20 +27,39 @@ _NOT_READ = {
 
 
 def open_file(path: Path, request: SourceRequest) -> Source:
-    """Open a WAV, FLAC, NPY, WFDB or delimited text recording. Content outranks the suffix."""
+    """Open a recording in any format that is read. Content outranks the suffix."""
     if path.suffix == ".dat" and path.is_file() and path.with_suffix(".hea").is_file():
         path = path.with_suffix(".hea")
-    start = _first_bytes(path)
+    start = first_bytes(path)
     for mark, what in _NOT_READ.items():
         if start.startswith(mark):
             raise InputError(f"{path}: this is {what}")
     suffix = path.suffix.lower()
     binary = b"\0" in start and not start.startswith((b"\xff\xfe", b"\xfe\xff"))
+    if MAGIC.startswith(start[: len(MAGIC)]):
+        from runtime.io.spk_file import open_spk
+
+        return open_spk(path, request)
+    if _EDF.match(start) or (suffix in (".edf", ".bdf") and start[1:8] in (b" " * 7, b"BIOSEMI")):
+        from runtime.io.edf_file import EdfFile
+
+        return EdfFile(path, request)
     is_npy = start.startswith(b"\x93NUMPY")
     if not is_npy and (start.startswith(_AUDIO_MARKS) or (binary and suffix in _AUDIO_SUFFIXES)):
         from runtime.io.audio_file import AudioFile
 
         return AudioFile(path, request)
+    if suffix == ".dat" and not is_npy and not is_text(start):
+        raise InputError(
+            f"{path}: binary data with no header; a WFDB record needs {path.stem}.hea beside it. "
+            "Save other samples as WAV, .npy or CSV"
+        )
+    if request.kind == "spikes" and suffix != ".hea":
+        from runtime.io.event_counts import EventSource
+        from runtime.io.event_files import find_events
+
+        if (events := find_events(path, request)) is not None:
+            return EventSource(path, events, request)
     if is_npy or (binary and suffix == ".npy"):
         from runtime.io.npy_file import NpyFile
 
@@ -50,7 +73,7 @@ def open_file(path: Path, request: SourceRequest) -> Source:
     return TextFile(path, request)
 
 
-def _first_bytes(path: Path) -> bytes:
+def first_bytes(path: Path) -> bytes:
     try:
         if path.exists() and not path.is_file() and not path.is_dir():
             raise InputError(f"{path}: not a regular file; pipe a stream to `--input -` instead")

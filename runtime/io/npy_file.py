@@ -3,6 +3,7 @@
 import tokenize
 from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy_format
@@ -11,6 +12,16 @@ from runtime.errors import InputError, notice
 from runtime.io.column_choice import block_ticks, choose_channels
 from runtime.io.source import Samples, Source, SourceRequest
 from runtime.io.text_decoding import unreadable
+
+
+def read_npy_header(file: BinaryIO, name: str) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """The shape, whether columns come one after another, and the type."""
+    try:
+        if npy_format.read_magic(file) == (1, 0):
+            return npy_format.read_array_header_1_0(file)
+        return npy_format.read_array_header_2_0(file)
+    except (ValueError, SyntaxError, TypeError, MemoryError, tokenize.TokenError):
+        raise InputError(f"{name}: not a .npy file, or its header is damaged") from None
 
 
 class NpyFile(Source):
@@ -31,14 +42,7 @@ class NpyFile(Source):
             raise
 
     def _read_header(self) -> None:
-        try:
-            if npy_format.read_magic(self._file) == (1, 0):
-                header = npy_format.read_array_header_1_0(self._file)
-            else:
-                header = npy_format.read_array_header_2_0(self._file)
-        except (ValueError, SyntaxError, TypeError, MemoryError, tokenize.TokenError):
-            raise InputError(f"{self.name}: not a .npy file, or its header is damaged") from None
-        shape, self._by_column, self._dtype = header
+        shape, self._by_column, self._dtype = read_npy_header(self._file, self.name)
         if self._dtype.kind not in "fiub":
             raise InputError(
                 f"{self.name}: holds {self._dtype} values; save a plain array of real numbers"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from runtime.errors import notice
+from runtime.errors import InputError, notice
 from runtime.io.column_choice import choose_columns
 from runtime.io.source import SourceRequest
 from runtime.io.text_dates import DAY, MONTH, DateReader, is_date
@@ -72,6 +72,8 @@ def assign_columns(
             leading = not signals and not times and column != numeric[-1]
             if time := _numeric_time(layout, column, leading):
                 times.append(time)
+            elif _repeats_time(layout, column, times) and column != numeric[-1]:
+                continue
             elif column == numeric[-1] or signals or not _counts_rows(layout, column):
                 signals.append(column)
             if column not in signals and not any(layout.names):
@@ -89,7 +91,29 @@ def assign_columns(
         signals = sorted(signals + silent)
     chosen = choose_columns(name, layout.names, signals, request)
     times = [time for time in times if not (time.guessed and time.index in chosen)]
+    if layout.names.count("X_Value") > 1 and not request.rate:
+        return _own_time(name, layout, chosen), chosen
     return max(times, key=lambda time: _merit(layout, time), default=None), chosen
+
+
+def _repeats_time(layout: Layout, column: int, times: list[TimeColumn]) -> bool:
+    """An oscilloscope may write the time again before each channel."""
+    return not layout.names[column] and any(
+        layout.cells(column) == layout.cells(time.index) for time in times
+    )
+
+
+def _own_time(name: str, layout: Layout, chosen: list[int]) -> TimeColumn:
+    """LabVIEW can give each channel its own time, in the column before it."""
+    columns = [column for column, title in enumerate(layout.names) if title == "X_Value"]
+    own = [max((c for c in columns if c <= signal), default=columns[0]) for signal in chosen]
+    spans = [float(_steps(layout, column).sum()) for column in own]
+    if not np.allclose(spans, spans[0], rtol=0.01, atol=0):
+        raise InputError(
+            f"{name}: the channels' X_Value columns advance at different rates; choose channels "
+            "of one rate with --columns, or give --rate"
+        )
+    return TimeColumn({own[0]: None}, 1.0)
 
 
 def _empty_columns(layout: Layout) -> list[int]:
@@ -117,8 +141,13 @@ def _holds(layout: Layout, column: int, test: Callable[[str], bool]) -> bool:
     return 2 * sum(map(test, filled)) >= len(filled)
 
 
-def _words(name: str) -> list[str]:
+def name_words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).lower())
+
+
+def seconds_in(name: str) -> float | None:
+    """The seconds in the unit of time that a column's name gives."""
+    return next((_SECONDS[word] for word in name_words(name)[::-1] if word in _SECONDS), None)
 
 
 def _steps(layout: Layout, column: int) -> np.ndarray:
@@ -132,7 +161,7 @@ def _steps(layout: Layout, column: int) -> np.ndarray:
 
 def _counts_rows(layout: Layout, column: int) -> bool:
     name = layout.names[column]
-    if not _INDEX_NAME.fullmatch(" ".join(_words(name))):
+    if not _INDEX_NAME.fullmatch(" ".join(name_words(name))):
         return False
     steps = _steps(layout, column)
     return len(steps) > (0 if name else 1) and bool(np.mean(steps == 1) > 0.9)
@@ -140,7 +169,7 @@ def _counts_rows(layout: Layout, column: int) -> bool:
 
 def _numeric_time(layout: Layout, column: int, leading: bool) -> TimeColumn | None:
     name = layout.names[column]
-    words, unit_words = _words(_OF_DAY.sub("", name)), _words(layout.units[column])
+    words, unit_words = name_words(_OF_DAY.sub("", name)), name_words(layout.units[column])
     said = unit_words if len(unit_words) == 1 else []
     unit = next((_SECONDS[word] for word in [*said, *words[::-1]] if word in _SECONDS), None)
     if name == "X_Value":  # LabVIEW

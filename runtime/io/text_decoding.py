@@ -50,6 +50,16 @@ def _encoding_of(start: bytes) -> str:
     return "utf-8"
 
 
+def _error_handler(encoding: str) -> str:
+    return "spikeline-western" if encoding.startswith("utf-8") else "replace"
+
+
+def is_text(start: bytes) -> bool:
+    """Whether a file that starts so is text. A logger that lost power leaves zeros after it."""
+    encoding = _encoding_of(start)
+    return not _CONTROL.search(start.decode(encoding, _error_handler(encoding)).rstrip("\0"))
+
+
 def open_text(path: Path) -> TextIO:
     """Open a text file for streaming. Every kind of line ending reads as a newline."""
     try:
@@ -58,12 +68,10 @@ def open_text(path: Path) -> TextIO:
     except OSError as error:
         raise unreadable(path, error) from None
     encoding = _encoding_of(start)
-    errors = "spikeline-western" if encoding.startswith("utf-8") else "replace"
-    # A logger that lost power leaves zeros after its last line.
-    if _CONTROL.search(start.decode(encoding, errors).rstrip("\0")):
+    if not is_text(start):
         raw.close()
         raise InputError(f"{path}: expected text, but the file holds binary data")
-    return io.TextIOWrapper(raw, encoding=encoding, errors=errors, newline=None)
+    return io.TextIOWrapper(raw, encoding=encoding, errors=_error_handler(encoding), newline=None)
 
 
 def read_text(path: Path) -> str:

@@ -21,6 +21,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,]
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.A)  # 1,234: one and a bit, or 1234
 _TYPOGRAPHY = str.maketrans("\u2212\u2019\u00a0\u202f\u2009", "-'   ")
 _SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
+_LABELLED = re.compile(r"([^\W\d][\w()\[\]/]{0,40}) ?[:=] *([^\s,;:=]+)[\s,;]*")
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')
 
 
@@ -31,9 +32,12 @@ class Dialect:
     separator: str = ","
     decimal: str = "."
     grouped: bool = False  # the table is known to group thousands with the other mark
+    labels: tuple[str, ...] = ()  # what precedes each value, as in `ax:0.1,ay:0.2`
 
     def split(self, line: str) -> list[str]:
         """The cells of a line, without their quotes and padding."""
+        if self.labels and (pairs := labelled_cells(line)) and tuple(pairs) == self.labels:
+            return list(pairs.values())
         if self.separator == " ":
             return [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
         cells = line.split(self.separator)
@@ -59,6 +63,14 @@ class Dialect:
         if text.lower() in MISSING:
             return math.nan
         raise ValueError(f"{cell[:40]!r} is not a number")
+
+
+def labelled_cells(line: str) -> dict[str, str]:
+    """The values of a line like `ax:0.1,ay:0.2`, as Arduino's plotter takes them; else empty."""
+    text, at, pairs = line.strip(), 0, {}
+    while (match := _LABELLED.match(text, at)) and match[1] not in pairs:
+        pairs[match[1]], at = match[2], match.end()
+    return pairs if at == len(text) else {}
 
 
 def is_comment(line: str) -> bool:

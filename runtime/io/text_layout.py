@@ -17,6 +17,7 @@ from runtime.io.text_dialect import (
     detect_separator,
     is_comment,
     is_value,
+    labelled_cells,
 )
 from runtime.io.text_lines import read_lines
 
@@ -50,9 +51,11 @@ class Layout:
 
 def read_layout(path: Path, request: SourceRequest) -> Layout:
     """Look at the head of the file."""
-    lines = _head(path)
+    lines = head_lines(path)
     if not any(line.strip() for line in lines):
         raise InputError(f"{path}: the file is empty")
+    if labelled := _labelled_layout(path, lines):
+        return labelled
     labview = lines[0].startswith("LabVIEW Measurement")
     floor = next((i for i, x in enumerate(lines) if labview and x.startswith("X_Value")), 0)
     separator = detect_separator(lines[floor:])
@@ -83,7 +86,23 @@ def read_layout(path: Path, request: SourceRequest) -> Layout:
     )
 
 
-def _head(path: Path) -> list[str]:
+def _labelled_layout(path: Path, lines: list[str]) -> Layout | None:
+    """For a log in which nearly every line names its values."""
+    cells = [labelled_cells(line) for line in lines]
+    labels, count = Counter(map(tuple, cells)).most_common(1)[0]
+    if not labels:
+        return None
+    start = [tuple(row) for row in cells].index(labels)
+    rows = [list(row.values()) for row in cells if tuple(row) == labels]
+    if count < 0.8 * sum(bool(x.strip()) for x in lines[start:]) or not any(map(is_value, rows[0])):
+        return None
+    if any(map(str.strip, lines[:start])):
+        notice(f"{path}: the samples start on line {start + 1}, below a title")
+    names = list(labels)
+    return Layout(Dialect(labels=labels), start + 1, lines[:start], names, [""] * len(names), rows)
+
+
+def head_lines(path: Path) -> list[str]:
     lines: list[str] = []
     size = 0
     with closing(read_lines(path, quiet=True)) as blocks:

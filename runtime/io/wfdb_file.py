@@ -8,19 +8,13 @@ from types import ModuleType
 import numpy as np
 
 from runtime.errors import InputError, notice
+from runtime.extras import import_extra
 from runtime.io.column_choice import block_ticks, choose_columns, column_label
 from runtime.io.source import Samples, Source, SourceRequest
 
 
 def wfdb_library(path: Path) -> ModuleType:
-    try:
-        import wfdb
-    except ImportError:
-        raise InputError(
-            f"{path}: reading WFDB records needs the wfdb library: "
-            "run `pip install '.[wfdb]'` in the checkout"
-        ) from None
-    return wfdb
+    return import_extra("wfdb", "wfdb", f"{path}: reading WFDB records")
 
 
 def record_name(path: Path) -> str:

@@ -122,3 +122,9 @@ def test_a_damaged_file_gives_samples_or_an_input_error(tmp_path, name, edits, l
     path.write_bytes(data[:length])
     with suppress(InputError):
         assert read(path)[1].shape[1] == 2
+
+
+def test_a_signal_file_without_its_header_says_what_is_missing(tmp_path):
+    (path := tmp_path / "100.dat").write_bytes(bytes(range(256)))
+    with pytest.raises(InputError, match=r"needs 100\.hea beside it"):
+        open_file(path, SourceRequest(360.0, 1))

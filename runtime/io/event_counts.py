@@ -1,0 +1,122 @@
+"""Address events, checked, as rows of counts at the graph's rate."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from runtime.errors import InputError, notice
+from runtime.io.column_choice import block_ticks
+from runtime.io.source import Samples, Source, SourceRequest
+from runtime.outputs import Ticks, Times
+
+_LONGEST_SILENCE = 10**9  # ticks; a longer one is a clock that does not start at 0
+_ROUNDING = 4 * np.finfo(np.float64).eps
+
+
+class EventBatch(NamedTuple):
+    times: Times
+    units: NDArray[Any]
+    place: str  # such as "log.csv, line"
+    numbers: Sequence[int]  # what follows `place`, for each event
+
+    def refuse(self, bad: NDArray[np.bool_], cause: str) -> None:
+        if bad.any():
+            at = int(bad.argmax())
+            cause = cause.format(time=self.times[at], unit=self.units[at])
+            raise InputError(f"{self.place} {self.numbers[at]}: {cause}")
+
+
+def checked(batches: Iterable[EventBatch]) -> Iterator[EventBatch]:
+    """The batches that hold events, with whole units and times in order."""
+    latest = -np.inf
+    for batch in batches:
+        times, units = batch.times, batch.units
+        if not len(times):
+            continue
+        batch.refuse(~(np.abs(times) < 1e30), "the time is missing or out of range")
+        whole = (units >= 0) & (units < 2**31) & (units == np.floor(units))
+        batch.refuse(~whole, "unit {unit:g} is not a whole number from 0 to 2147483647")
+        batch.refuse(np.diff(times, prepend=latest) < 0, "time runs backwards; sort by time")
+        latest = times[-1]
+        yield batch._replace(units=units.astype(np.int64))
+
+
+def ticks_of(times: Times, rate: float) -> Ticks:
+    """A time in (k - 1, k] ticks belongs to tick k, even where rounding has put it just past k."""
+    exact = np.clip(times * rate, -2.0, 2.0**62)
+    return np.ceil(exact - np.abs(exact) * _ROUNDING).astype(np.int64)
+
+
+class EventSource(Source):
+    """It ends with the last event, or goes on in silence until the request's duration."""
+
+    def __init__(self, path: Path, batches: Iterable[EventBatch], request: SourceRequest) -> None:
+        self.name = str(path)
+        self.rate = request.graph_rate
+        self._batches = batches
+        self._width = request.channels
+        self._least = round((request.duration or 0) * self.rate)
+
+    def blocks(self) -> Iterator[Samples]:
+        step, first, latest = block_ticks(self._width), 0, -1
+        rows = np.zeros((step, self._width), np.float32)
+        for batch in checked(self._batches):
+            ticks = self._ticks(batch, latest)
+            latest, start = int(ticks[-1]), 0
+            while True:
+                end = int(np.searchsorted(ticks, first + step))
+                np.add.at(rows, (ticks[start:end] - first, batch.units[start:end]), np.float32(1))
+                if end == len(ticks):
+                    break
+                yield rows
+                rows, first, start = np.zeros_like(rows), first + step, end
+        if latest < 0:
+            notice(f"{self.name}: holds no spikes")
+        length = max(latest + 1, self._least)
+        for start in range(first, length, step):
+            yield rows[: length - start]
+            rows = np.zeros((step, self._width), np.float32)
+
+    def _ticks(self, batch: EventBatch, latest: int) -> Ticks:
+        batch.refuse(
+            batch.units >= self._width,
+            f"unit {{unit}} is out of range: the graph takes units 0 to {self._width - 1}",
+        )
+        ticks = ticks_of(batch.times, self.rate)
+        batch.refuse(ticks < 0, "the time {time:g} s is before 0, where the run starts")
+        batch.refuse(
+            np.diff(ticks, prepend=latest) > _LONGEST_SILENCE,
+            f"the time {{time:g}} s follows over {_LONGEST_SILENCE} silent ticks; "
+            "check its unit, and that times count from the start of the recording",
+        )
+        return ticks
+
+
+def clock_of(file: Path, first_times: Times, stated: float | None, rate: float | None) -> float:
+    """How many of a time column's units make a second."""
+    if not (rate or stated) and first_times.any() and np.all(first_times == np.floor(first_times)):
+        raise InputError(
+            f"{file}: the times are whole numbers with no unit; name it, such as 't_us', or give "
+            "--rate, the counts in a second (such as --rate 1MHz for microseconds)"
+        )
+    return rate or stated or 1.0
+
+
+def holds_events(file: Path, table: NDArray[Any], request: SourceRequest) -> bool:
+    """Whether the first rows of a nameless table are times and units, and not counts."""
+    if table.shape[1] != 2 or len(request.columns) == request.channels:
+        return False
+    times = table[:, 0].astype(np.float64)
+    whole = bool(np.all(np.isnan(times) | (times == np.floor(times))))
+    ordered = bool(np.all(times[1:] >= times[:-1]) and times[-1] > times[0])
+    if request.channels > 2 or (request.channels == 2 and not whole):
+        return True
+    if not ordered or (request.channels == 1 and table[:, 1].any()):
+        return False
+    raise InputError(
+        f"{file}: its two columns may be times and units, or spike counts; for events name them "
+        "(such as 't_ms' and 'unit'), and for counts choose them with --columns"
+    )

@@ -1,0 +1,54 @@
+"""Files of address events: which reader one gets."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from runtime.errors import InputError
+from runtime.io.event_arrays import array_events
+from runtime.io.event_counts import EventBatch, checked
+from runtime.io.event_tables import json_events, table_events
+from runtime.io.files import first_bytes
+from runtime.io.source import SourceRequest
+from runtime.io.spk_blocks import MAGIC
+from runtime.io.spk_file import choose_node, spk_events
+from runtime.io.spk_reader import read_header
+from runtime.io.text_dialect import is_comment
+from runtime.io.text_layout import head_lines
+from runtime.outputs import Times
+
+_ANY_UNITS = 2**31
+
+
+def read_events(
+    path: Path | str, columns: tuple[str, ...] = (), rate: float | None = None
+) -> Iterator[tuple[Times, NDArray[np.int64]]]:
+    """Times in seconds and units, in order, in bounded batches.
+
+    `columns` is a node's name, or the time and unit columns. `rate` is the time column's counts in
+    a second, where it does not name its unit.
+    """
+    path = Path(path)
+    batches = find_events(path, SourceRequest(0.0, _ANY_UNITS, columns, rate, kind="spikes"))
+    if batches is None:
+        raise InputError(f"{path}: not a file of events; it needs a time and a unit column")
+    for batch in checked(batches):
+        yield batch.times, batch.units
+
+
+def find_events(path: Path, request: SourceRequest) -> Iterator[EventBatch] | None:
+    """None where the file has a row for each tick."""
+    start = first_bytes(path)
+    if start.startswith(MAGIC):
+        header = read_header(path)
+        if header.holds == "input":
+            return None
+        return spk_events(path, header, choose_node(path, header, "spikes", request.columns))
+    if start.startswith(b"\x93NUMPY"):
+        return array_events(path, request)
+    first = next((line for line in head_lines(path) if line.strip() and not is_comment(line)), "")
+    if first.lstrip().startswith("{"):
+        return json_events(path, request)
+    return table_events(path, request)

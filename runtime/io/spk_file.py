@@ -1,0 +1,103 @@
+"""A `.spk` recording as a graph's input."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from runtime.errors import InputError, suggest
+from runtime.io.column_choice import choose_channels
+from runtime.io.event_counts import EventBatch, EventSource
+from runtime.io.source import Gap, Samples, Source, SourceRequest
+from runtime.io.spk_reader import Header, RecordedStream, input_blocks, output_blocks, read_header
+
+
+def open_spk(path: Path, request: SourceRequest) -> Source:
+    header = read_header(path)
+    if header.holds == "input":
+        return _RecordedInput(path, header, request)
+    stream = choose_node(path, header, request.kind, request.columns)
+    if stream.kind == "spikes":
+        if request.rate:
+            raise InputError(f"{path}: its spikes have times in seconds; leave out --rate")
+        return EventSource(path, spk_events(path, header, stream), request)
+    return _RecordedFrames(path, header, stream, request)
+
+
+def choose_node(path: Path, header: Header, kind: str, wanted: tuple[str, ...]) -> RecordedStream:
+    streams = {stream.name: stream for stream in header.streams}
+    listing = ", ".join(f"'{s.name}' ({s.kind})" for s in header.streams) or "no node"
+    if len(wanted) > 1:
+        raise InputError(f"{path}: --columns takes one node; the recording holds {listing}")
+    if wanted and wanted[0] not in streams:
+        raise InputError(f"{path}: no node '{wanted[0]}'; {suggest(wanted[0], streams)}")
+    if wanted and (streams[wanted[0]].kind == "spikes") == (kind == "spikes"):
+        return streams[wanted[0]]
+    fitting = [stream for stream in header.streams if stream.kind == kind]
+    if len(fitting) == 1 and not wanted:
+        return fitting[0]
+    fix = "choose one that fits with --columns NODE"
+    raise InputError(f"{path}: the graph takes {kind}, and the recording holds {listing}; {fix}")
+
+
+def spk_events(path: Path, header: Header, stream: RecordedStream) -> Iterator[EventBatch]:
+    for place, records in output_blocks(path, header):
+        if records.stream is stream:
+            numbers = range(1, len(records.times) + 1)
+            yield EventBatch(records.times, records.units, f"{place}, spike", numbers)
+
+
+class _RecordedInput(Source):
+    def __init__(self, path: Path, header: Header, request: SourceRequest) -> None:
+        stream = header.streams[0]
+        if (stream.kind == "spikes") != (request.kind == "spikes"):
+            raise InputError(f"{path}: it holds {stream.kind}, but the graph takes {request.kind}")
+        self.name = str(path)
+        self.rate = request.rate or stream.rate
+        self._chosen = choose_channels(self.name, stream.width, request)
+        self._blocks = input_blocks(path, header)
+
+    def blocks(self) -> Iterator[Samples | Gap]:
+        for block in self._blocks:
+            yield block if isinstance(block, Gap) else block.take(self._chosen, axis=1)
+
+
+class _RecordedFrames(Source):
+    """One node's signal, or its frames with a tick for each."""
+
+    def __init__(
+        self, path: Path, header: Header, stream: RecordedStream, request: SourceRequest
+    ) -> None:
+        if stream.width != request.channels:
+            raise InputError(
+                f"{path}: node '{stream.name}' has {stream.width} channels, "
+                f"but the graph takes {request.channels}"
+            )
+        if not (stream.spacing or request.rate):
+            raise InputError(
+                f"{path}: the frames of '{stream.name}' come irregularly; "
+                "give --rate to read them as evenly spaced"
+            )
+        self.name = str(path)
+        self.rate = request.rate or stream.rate / stream.spacing
+        self._stream = stream
+        self._blocks = output_blocks(path, header)
+
+    def blocks(self) -> Iterator[Samples | Gap]:
+        spacing = self._stream.spacing
+        latest = -1 if self._stream.kind == "signal" else None
+        for place, records in self._blocks:
+            if records.stream is not self._stream:
+                continue
+            ticks, start = records.ticks, 0
+            steps = np.diff(ticks, prepend=ticks[0] if latest is None else latest)
+            if steps[0] < 0:
+                raise InputError(f"{place}: time runs backwards")
+            missing = (steps + spacing // 2) // spacing - 1 if spacing else np.zeros_like(steps)
+            for row in np.flatnonzero(missing > 0):
+                if row > start:
+                    yield records.values[start:row]
+                yield Gap(int(missing[row]))
+                start = int(row)
+            yield records.values[start:]
+            latest = int(ticks[-1])
