@@ -67,7 +67,7 @@ class Dialect:
 
 def labelled_cells(line: str) -> dict[str, str]:
     """The values of a line like `ax:0.1,ay:0.2`, as Arduino's plotter takes them; else empty."""
-    text, at, pairs = line.strip(), 0, {}
+    text, at, pairs = line.replace('"', "").strip(), 0, {}
     while (match := _LABELLED.match(text, at)) and match[1] not in pairs:
         pairs[match[1]], at = match[2], match.end()
     return pairs if at == len(text) else {}

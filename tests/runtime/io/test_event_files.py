@@ -54,6 +54,7 @@ def test_layouts(counts, content, options):
         ("t,x\n0.001,1\n0.002,0\n", 1, "units or spike counts"),
         ("t,node,unit\n0.1,a,0\n0.2,b,0\n", 3, "--columns NODE"),
         ('{"t": 0.1, "unit": "a"}\n', 3, "line 1: a spike needs"),
+        ('[\n{"t": 0.1, "unit": 0}\n]', 3, "JSON array"),
         (PAIRS[::-1], 3, "row 2: time runs backwards"),
     ],
 )

@@ -80,6 +80,7 @@ LAYOUTS = {
     ),
     "arduino banner": (1, "Initializing SD card...done.\nmillis,ax\n" + rows("{ms}, {x}")),
     "arduino labels": (2, rows("time_ms:{ms},ax:{x},ay:{x}")),
+    "arduino labels quoted": (1, rows('"time_ms:{ms}","ax:{x}"')),
     "arduino monitor": (1, rows("12:00:00.{ms:03d} -> {x}")),
 }
 
