@@ -104,6 +104,11 @@ class Decisions(Frames):
 Output = Spikes | Frames
 
 
+def time_list(frames: Frames) -> list[float]:
+    """`frames.times` with no array arithmetic, which is slower for a frame or two."""
+    return [(frames._start + tick) / frames._stream.rate for tick in frames._tick.tolist()]
+
+
 def concatenate(parts: Sequence[Any]) -> Any:
     """One node's outputs from several calls, as one."""
     first = parts[0]

@@ -10,7 +10,7 @@ import orjson
 from numpy.typing import NDArray
 
 from runtime.io.sink import FileSink, SinkRequest
-from runtime.outputs import Decisions, Output, Spikes
+from runtime.outputs import Decisions, Output, Spikes, time_list
 from runtime.streams import Stream
 
 
@@ -49,32 +49,38 @@ class JsonFormat:
         self._streams = request.streams
         self._truth = request.truth
         self._node = {name: orjson.dumps(name) for name in request.streams}
+        self._labels = {name: [*map(orjson.dumps, s.labels)] for name, s in request.streams.items()}
 
     def lines(self, outputs: Mapping[str, Output]) -> list[bytes]:
         return in_order(outputs, self._streams, self._of)
 
     def _of(self, name: str, output: Output) -> list[bytes]:
-        node, times = self._node[name], output.times
-        stamps = number_texts(times)
+        node, times = (
+            self._node[name],
+            output.times.tolist() if isinstance(output, Spikes) else time_list(output),
+        )
+        stamps = orjson.dumps(times)[1:-1].split(b",")
         if isinstance(output, Spikes):
             return [
                 b'{"t": %b, "node": %b, "unit": %d}\n' % (stamp, node, unit)
                 for stamp, unit in zip(stamps, output.units.tolist(), strict=True)
             ]
         if isinstance(output, Decisions):
+            # In plain Python: after an idle spell, each kind of numpy call costs tens of µs.
+            labels, rows = self._labels[name], output.values.tolist()
+            best = [row.index(max(row)) for row in rows]
+            shares = number_texts(output.values)
             bodies = [
-                b'"label": %b, "confidence": %b' % (orjson.dumps(label), confidence)
-                for label, confidence in zip(
-                    output.labels, number_texts(output.confidence), strict=True
-                )
+                b'"label": %b, "confidence": %b'
+                % (labels[at], shares[n * len(labels) + at].strip(b"[]"))
+                for n, at in enumerate(best)
             ]
         else:
             bodies = [b'"values": [%b]' % row for row in _rows(output.values)]
         if output.names:
-            truths = map(self._truth, times.tolist())
             bodies = [
                 body if truth is None else b'%b, "truth": %b' % (body, json.dumps(truth).encode())
-                for body, truth in zip(bodies, truths, strict=True)
+                for body, truth in zip(bodies, map(self._truth, times), strict=True)
             ]
         return [
             b'{"t": %b, "node": %b, %b}\n' % (stamp, node, body)

@@ -10,7 +10,18 @@ import typer
 from runtime.errors import InputError, SpikelineError
 
 # Each is the function of that name in the file of that name. They import heavy parts when called.
-COMMANDS = ("run", "check", "train", "tune", "eval", "record", "profile", "nodes", "init", "reproduce")
+COMMANDS = (
+    "run",
+    "check",
+    "train",
+    "tune",
+    "eval",
+    "record",
+    "profile",
+    "nodes",
+    "init",
+    "reproduce",
+)
 
 
 class _Notices(logging.Handler):
