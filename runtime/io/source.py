@@ -10,6 +10,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from runtime.errors import SpikelineError
+from runtime.quantities import format_time
+
 Samples = NDArray[np.float32]
 Truth = str | list[float] | None
 HEARTBEAT = 0.2
@@ -36,6 +39,14 @@ class SourceRequest:
     rate: float | None = None  # --rate: overrides whatever the source says
     duration: float | None = None  # --duration, in seconds; the caller does the cutting
     kind: str = "signal"  # of the graph's input; for spikes, a row is each unit's count
+    timeout: float | None = None  # --timeout, for a source that waits before it can give its rate
+
+
+def timed_out(name: str, what: str, seconds: float, troubles: str = "") -> SpikelineError:
+    return SpikelineError(
+        f"{name} {what}: time-out after {format_time(seconds)} with no sample"
+        f"{f' ({troubles})' if troubles else ''}; --timeout sets how long to wait"
+    )
 
 
 class Source(ABC):

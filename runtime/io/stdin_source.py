@@ -5,6 +5,7 @@ import os
 import re
 import select
 import sys
+import time
 from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
@@ -15,7 +16,7 @@ from runtime.errors import InputError
 from runtime.io.addresses import split_options
 from runtime.io.column_choice import choose_channels
 from runtime.io.pcm_stream import SAMPLE_BYTES, PcmStream, read_wav_header
-from runtime.io.source import HEARTBEAT, Gap, Samples, Source, SourceRequest
+from runtime.io.source import HEARTBEAT, Gap, Samples, Source, SourceRequest, timed_out
 from runtime.io.text_stream import Items, TextStream
 from runtime.io.text_stream_clock import StreamClock
 
@@ -72,7 +73,10 @@ class StdinSource(Source):
         """Unless --rate gives it, this waits for the first samples: their header may state it."""
         if self._request.rate:
             return self._request.rate
+        began, timeout = time.monotonic(), self._request.timeout
         while not self._first and not self._ended:
+            if timeout and time.monotonic() - began > timeout:
+                raise timed_out(_NAME, "never started", timeout)
             self._first = self._read()
         if isinstance(self._stream, _PipedText):
             return self._stream.clock.rate

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from runtime.errors import SpikelineError
-from runtime.io.source import HEARTBEAT, Gap, Samples, Source
+from runtime.io.source import HEARTBEAT, Gap, Samples, Source, timed_out
 from runtime.quantities import format_time
 from runtime.running.health import Account
 from runtime.running.stop_signals import Stop
@@ -129,7 +129,4 @@ class Inbox:
             troubles = ", ".join(
                 f"{name} {n}" for name, n in dict(self._source.counters).items() if n
             )
-            raise SpikelineError(
-                f"{self._source.name} {what}: time-out after {format_time(timeout)} with no sample"
-                f"{f' ({troubles})' if troubles else ''}; --timeout sets how long to wait"
-            )
+            raise timed_out(self._source.name, what, timeout, troubles)

@@ -4,7 +4,7 @@ import contextlib
 import gc
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from runtime.errors import notice
@@ -70,7 +70,11 @@ class Session:
             if options.priority:
                 privileges.raise_priority(options.priority)
             source = stack.enter_context(
-                open_source(options.address, options.request, options.folder)
+                open_source(
+                    options.address,
+                    replace(options.request, timeout=options.timeout),
+                    options.folder,
+                )
             )
             self._counting["input"] = source
             seen = InputPrint()

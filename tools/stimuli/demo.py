@@ -17,6 +17,8 @@ Purpose = Literal["run", "train", "test"]
 _MODULES = {
     "texture": "fingertip",
     "heartbeat": "ecg",
+    "mackey_glass": "mackey_glass",
+    **dict.fromkeys(("pulse_waves", "action_potentials"), "waveforms"),
     **dict.fromkeys(("sinusoid", "gabor", "gauss", "double_gauss", "families"), "families"),
 }
 

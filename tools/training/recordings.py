@@ -24,28 +24,35 @@ class Recording:
     labels: Labels
 
 
-def find_recordings(data: str, request: SourceRequest, purpose: Purpose) -> list[Recording]:
-    """A folder for each label, recordings with labels tables, or a simulation's recordings."""
+def find_recordings(
+    data: str, request: SourceRequest, purpose: Purpose, *, labelled: bool = True
+) -> list[Recording]:
+    """A folder for each label, recordings with labels tables, or a simulation's recordings.
+
+    Where they need not be `labelled`, also a single file, or a folder of them.
+    """
     if data.startswith("demo:"):
         return demo_recordings(data.removeprefix("demo:"), request, purpose)
     folder = Path(data)
+    if folder.is_file() and not labelled:
+        return [Recording(data, partial(open_file, folder, request), Labels.whole(""))]
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder; --data takes a folder of labelled recordings")
     files = [path for path in _visible_files(folder) if _is_recording(path)]
     tables = _tables(folder, files)
     files = [path for path in files if path not in tables]
-    labelled = _by_table(tables, files) if tables else _by_folder(folder, files)
+    found = _by_table(tables, files) if tables else _by_folder(folder, files)
     if not labelled:
+        found = {path: found.get(path) or Labels.whole("") for path in files}
+    if not found:
         raise InputError(
             f"{folder}: no labelled recordings; expected <label>/NAME.wav, "
             "or NAME.wav beside NAME.labels.csv"
         )
-    if unlabelled := [path for path in files if path not in labelled]:
+    if unlabelled := [path for path in files if path not in found]:
         notice(f"{len(unlabelled)} recordings have no labels, such as {unlabelled[0]}: not used")
     return [
-        Recording(str(p), partial(open_file, p, request), labelled[p])
-        for p in files
-        if p in labelled
+        Recording(str(p), partial(open_file, p, request), found[p]) for p in files if p in found
     ]
 
 
