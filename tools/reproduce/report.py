@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Cell = str | int | float | None  # None: not measured
+Json = Cell | Sequence["Json"] | Mapping[str, "Json"]
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Table:
 @dataclass(frozen=True)
 class Report:
     title: str
-    headline: Mapping[str, Cell]  # top-level keys of the JSON
+    headline: Mapping[str, Json]  # top-level keys of the JSON
     tables: Mapping[str, Table]
     notes: Sequence[str] = ()  # the method, and where it departs from the paper
     # Each draws on an empty figure, and is called only when figures are wanted.
