@@ -1,18 +1,50 @@
 """`runtime tune`."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from tools.cli.options import Columns, Data, GraphName, Rate, Settings, graph_with, source_request
+from runtime.errors import InputError
+from tools.cli.options import (
+    Columns,
+    GraphName,
+    Rate,
+    Settings,
+    graph_with,
+    positive,
+    source_request,
+)
 from tools.cli.train import train_and_save
+
+
+class Method(StrEnum):
+    EVOLUTION = "evolution"
+    INFORMATION = "information"
 
 
 def tune(
     graph_name: GraphName,
-    data: Data,
+    data: Annotated[
+        str,
+        typer.Option(
+            metavar="DIR",
+            help="A folder of labelled recordings, or demo:NAME. By information, "
+            "also unlabelled ones or one file.",
+        ),
+    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the tuned graph.")],
+    method: Annotated[
+        Method, typer.Option(help="Raise the validation score, or the encoders' information.")
+    ] = Method.EVOLUTION,
+    neurons: Annotated[
+        int | None, typer.Option(min=1, help="By information: how many to grow; the graph's size.")
+    ] = None,
+    spike_budget: Annotated[
+        str | None,
+        typer.Option(metavar="RATE", help="By information: the most spikes/s from each encoder."),
+    ] = None,
     parameters: Annotated[
         list[str] | None,
         typer.Option(
@@ -35,15 +67,37 @@ def tune(
 ) -> None:
     """Search a graph's parameters for the best validation score, then train it.
 
-    If it is stopped, the same command goes on where it was.
+    If it is stopped, the same command goes on where it was. `--method information` tunes the
+    encoders instead, and needs no labels.
     """
     from tools.progress import Progress
     from tools.training.recordings import find_recordings
     from tools.training.saving import check_destination
     from tools.tuning import journal, tuner
 
+    own_flags: dict[Method, dict[str, object]] = {
+        Method.EVOLUTION: {
+            "--param": parameters or None,
+            "--generations": generations,
+            "--jobs": jobs,
+            "--dask": dask,
+        },
+        Method.INFORMATION: {"--neurons": neurons, "--spike-budget": spike_budget},
+    }
+    for owner, flags in own_flags.items():
+        for flag, value in flags.items():
+            if value is not None and owner != method:
+                raise InputError(f"{flag} goes with --method {owner}")
+    budget = positive("--spike-budget", spike_budget, "frequency")
     graph = graph_with(graph_name, settings)
     check_destination(graph, out)
+    if method == Method.INFORMATION:
+        from tools.cli.tune_information import tune_by_information
+
+        request = source_request(graph, columns, rate)
+        recordings = find_recordings(data, request, "train", labelled=False)
+        tune_by_information(graph, recordings, out, neurons, budget, seed)
+        return
     recordings = find_recordings(data, source_request(graph, columns, rate), "train")
     search = tuner.Search(parameters or (), generations, seed, jobs, dask, out / journal.FILE)
     train_and_save(tuner.tune(graph, recordings, search, Progress()), recordings, out, Progress())

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from runtime.engine import load
-from runtime.errors import InputError
+from runtime.errors import InputError, no_notices
 from runtime.graph import Graph
 from runtime.plan import make_plan
 from runtime.streams import Floats
@@ -30,7 +30,9 @@ class EncoderInput:
     rate: float
 
     @staticmethod
-    def of(graph: Graph, name: str, recordings: Sequence[Recording]) -> "EncoderInput":
+    def of(
+        graph: Graph, name: str, recordings: Sequence[Recording], fewest: int = FEWEST_SAMPLES
+    ) -> "EncoderInput":
         """The nodes before `name` must be trained."""
         inputs = graph.nodes[name].inputs
         upstream = graph.only(inputs)
@@ -46,10 +48,10 @@ class EncoderInput:
         pieces = [piece for run in runs for piece in run if len(piece)]
         where = recordings[0].name if len(recordings) == 1 else f"{len(recordings)} recordings"
         samples = sum(map(len, pieces))
-        if samples < FEWEST_SAMPLES:
+        if samples < fewest:
             raise InputError(
                 f"{where}: too short to tune '{name}': {samples} samples, "
-                f"and it takes {FEWEST_SAMPLES} or more"
+                f"and it takes {fewest} or more"
             )
         if samples > MOST_SAMPLES:
             cut = [p[at : at + EXCERPT] for p in pieces for at in range(0, len(p), EXCERPT)]
@@ -81,7 +83,8 @@ class EncoderInput:
         fields = {key: getattr(entry.node, key) for key in entry.node.model_fields_set - {"model"}}
         encoder = {**fields, **changes, "type": entry.type, "in": "input"}
         rows = {"rate": self.rate, "channels": self.values.shape[1]}
-        engine = load({"input": rows, "nodes": {self.name: encoder}, "outputs": [self.name]})
+        with no_notices():  # a model would be called stale, since the nodes before it are gone
+            engine = load({"input": rows, "nodes": {self.name: encoder}, "outputs": [self.name]})
         for piece in self.pieces:
             engine.reset()
             yield engine.process(piece)[self.name]

@@ -1,0 +1,112 @@
+"""`runtime tune --method information`."""
+
+import importlib.util
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from runtime.atomic_file import write_atomically
+from runtime.errors import InputError, no_notices, notice
+from runtime.graph import Graph, validate
+from runtime.io.opening import split_scheme
+from tools.cli.tables import printable, table
+from tools.cli.train import train_and_save
+from tools.information.encoders import Curve, encoders, tune_encoder
+from tools.progress import Progress
+from tools.training.evaluation import final_readout
+from tools.training.recordings import Recording
+from tools.training.saving import save_graph
+from tools.training.trainer import learners, needs_labels, train
+
+PLOT = "information.png"
+
+
+def tune_by_information(
+    graph: Graph,
+    recordings: Sequence[Recording],
+    out: Path,
+    neurons: int | None,
+    budget: float | None,
+    seed: int,
+) -> None:
+    names, progress = encoders(graph), Progress()
+    _check_request(graph, names, neurons, budget)
+    curves = []
+    for name in progress.track(names, "tuning encoders", len(names)):
+        curves.append(tune_encoder(graph, name, recordings, neurons, budget, seed))
+        graph = graph.changed(curves[-1].settings)
+
+    labelled = [each for each in recordings if each.labels.classes != [""]]
+    if needs_labels(graph) and labelled:
+        if unused := len(recordings) - len(labelled):
+            notice(f"{unused} recordings have no labels: they tune the encoders, not the readout")
+        curves = [replace(curve, accuracy=_accuracies(graph, curve, labelled)) for curve in curves]
+    print("\n\n".join(map(_table, curves)), flush=True)
+    if not needs_labels(graph):
+        train_and_save(graph, recordings, out, progress)
+    elif labelled:
+        train_and_save(graph, labelled, out, progress)
+    else:
+        notice(f"no labels to train the readout on: the graph ends at {', '.join(names)}")
+        progress.say(f"wrote {save_graph(_ending_at(graph, names, recordings), out)}")
+
+    if importlib.util.find_spec("matplotlib") is None:
+        notice("no plot, since it needs matplotlib: pip install '.[plot]'")
+        return
+    from tools.information.plot import draw
+
+    write_atomically(out / PLOT, draw(curves))
+    progress.say(f"wrote {out / PLOT}")
+
+
+def _check_request(
+    graph: Graph, names: Sequence[str], neurons: int | None, budget: float | None
+) -> None:
+    types = {graph.nodes[name].type for name in names}
+    if not types:
+        raise graph.file.error(("nodes",), "no lif, adm or poisson reads a signal: nothing to tune")
+    if neurons and "lif" not in types:
+        raise InputError("--neurons: no lif of this graph reads a signal")
+    if budget and "poisson" in types:
+        notice("--spike-budget does not limit a poisson node: set its size or max_rate")
+
+
+def _accuracies(graph: Graph, curve: Curve, recordings: Sequence[Recording]) -> list[float]:
+    """By population size; NaN where that size gives no working graph. Empty for a regression."""
+    readout, found = final_readout(graph), []
+    for settings in curve.smaller:
+        try:
+            with no_notices():
+                trained = learners(train(graph.changed(settings), recordings))
+            found.append(trained[str(readout)].stored.facts["validation"]["accuracy"])
+        except InputError:
+            found.append(math.nan)
+        except KeyError:
+            return []
+    return found
+
+
+def _ending_at(graph: Graph, names: Sequence[str], recordings: Sequence[Recording]) -> Graph:
+    """The trained encoders alone, cut loose from the file so that its other nodes are not saved."""
+    data = dict(graph.file.data)
+    data["nodes"] = {name: data["nodes"][name] for name in graph.ancestors(names)}
+    data["outputs"] = list(names)
+    source = graph.input.source
+    if source and source != "-" and not split_scheme(source, graph.file.folder):
+        data["input"] = {**data["input"], "source": str((graph.file.folder / source).absolute())}
+    trained = train(validate(replace(graph.file, data=data)), recordings)
+    return replace(trained, file=replace(trained.file, path=None))
+
+
+def _table(curve: Curve) -> str:
+    columns = {
+        curve.parameter: [f"{value:g}" for value in curve.values],
+        "threshold": [f"{value:g}" for value in curve.thresholds],
+        "bits": [f"{value:.3f}" for value in curve.bits],
+        "spikes/s": [f"{value:.1f}" for value in curve.spikes_per_second],
+        "accuracy": ["-" if math.isnan(value) else f"{value:.3f}" for value in curve.accuracy],
+        "": ["chosen" * (at == curve.chosen) for at in range(len(curve.values))],
+    }
+    filled = [[title, *cells] for title, cells in columns.items() if cells]
+    return f"{printable(curve.name)}\n{table(list(zip(*filled, strict=True)), left=0)}"
