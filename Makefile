@@ -23,6 +23,7 @@ models: .venv/ready
 	$(BIN)/runtime train graphs/family.yaml --data 'demo:families?count=3000' --out graphs/family
 	$(BIN)/python -m tools.recipes.heartbeat_wiring graphs/heartbeat
 	$(BIN)/runtime train graphs/heartbeat.yaml --data demo:heartbeat --out graphs/heartbeat
+	$(BIN)/runtime train graphs/forecast.yaml --data demo:mackey_glass --out graphs/forecast
 	rm graphs/*/graph.yaml
 
 lock: .venv/ready

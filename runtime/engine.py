@@ -91,7 +91,7 @@ class Engine:
             return self.process(np.broadcast_to(last, (ticks, self.channels)))
         pending = self.finish()
         for step in self._steps:
-            step.reset(keep_counters=True)
+            step.reset(after_gap=True)
         self._tick += int(ticks)
         return pending
 

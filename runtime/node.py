@@ -33,6 +33,7 @@ class Program:
     delay: float = 0.0  # the longest wait, in seconds, before a change has had its full effect
     counters: Mapping[str, str] = field(default_factory=dict)  # state field: what it counts
     finish: Kernel | None = None  # like `kernel`; appends what is pending when the stream ends
+    kept: tuple[str, ...] = ()  # state fields that outlive a gap: what it learns as it runs
 
 
 class Node(BaseModel):

@@ -8,6 +8,8 @@ import zlib
 import numpy as np
 from numpy.typing import NDArray
 
+from runtime.kernels import inline
+
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -33,3 +35,24 @@ def normal(seed: int, purpose: str, count: int) -> NDArray[np.float64]:
     """Standard normal numbers, by the Box-Muller transform."""
     radius, angle = uniform(seed, purpose, 2 * count).reshape(count, 2).T
     return np.sqrt(-2 * np.log(radius)) * np.cos(2 * np.pi * angle)
+
+
+@inline
+def scramble(word: np.uint32) -> np.uint32:
+    """For kernels: MurmurHash3's 32-bit finaliser, which vector units and small cores both have."""
+    a = np.uint32((word ^ (word >> np.uint32(16))) * np.uint32(0x85EBCA6B))
+    b = np.uint32((a ^ (a >> np.uint32(13))) * np.uint32(0xC2B2AE35))
+    return np.uint32(b ^ (b >> np.uint32(16)))
+
+
+@inline
+def tick_key(key: np.uint32, tick: np.int64) -> np.uint32:
+    high = scramble(np.uint32(key ^ np.uint32(tick >> 32)))
+    return scramble(np.uint32(high ^ np.uint32(tick)))
+
+
+@inline
+def draw(key: np.uint32, unit_key: np.uint32) -> np.float32:
+    """Uniform over (0, 1], from a tick's key and a unit's."""
+    word = scramble(np.uint32(key ^ unit_key))
+    return np.float32(np.int32(word >> np.uint32(8)) + 1) * np.float32(2**-24)

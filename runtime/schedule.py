@@ -22,10 +22,10 @@ class BoundStep:
     call: Call
     finish: Call | None
 
-    def reset(self, *, keep_counters: bool = False) -> None:
+    def reset(self, *, after_gap: bool = False) -> None:
         program = self.step.program
         for name in getattr(self.state, "_fields", ()):
-            if not (keep_counters and name in program.counters):
+            if not (after_gap and name in (*program.counters, *program.kept)):
                 getattr(self.state, name)[...] = getattr(program.state, name)
 
 

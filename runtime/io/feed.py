@@ -21,7 +21,9 @@ def at_graph_rate(source: Source, graph_input: GraphInput, *, quiet: bool = Fals
     if graph_input.kind != "signal":
         raise InputError(f"{rates}, and {graph_input.kind} cannot be resampled")
     if not 1 / MOST_RATE_RATIO <= source.rate / rate <= MOST_RATE_RATIO:
-        raise InputError(f"{rates}: too far apart to resample; set --rate, or input.rate")
+        raise InputError(
+            f"{rates}: too far apart to resample; for one tick a row, give --rate {rate:g}"
+        )
     if not quiet:
         notice(f"{rates}: resampling")
     from runtime.io.resample import resample

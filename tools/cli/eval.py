@@ -26,6 +26,8 @@ _MEASURES = {
     "kendall": "Kendall's τ",
     "pearson": "Pearson's r",
     "r2": "R²",
+    "persistence_r2": "R² of repeating the last value",
+    "linear_r2": "R² of a linear autoregression",
 }
 
 
@@ -43,6 +45,7 @@ def eval(
     from tools.training import fft_baseline
     from tools.training.evaluation import evaluate, final_readout
     from tools.training.recordings import find_recordings
+    from tools.training.trainer import needs_labels
 
     graph = graph_with(graph_name, settings)
     make_plan(graph)
@@ -50,7 +53,8 @@ def eval(
     readout = final_readout(graph)
     if readout is None:
         raise graph.file.error(("nodes",), "the graph has no readout: there is nothing to score")
-    recordings = find_recordings(data, source_request(graph, columns, rate), "test")
+    request = source_request(graph, columns, rate)
+    recordings = find_recordings(data, request, "test", labelled=needs_labels(graph))
     scores = evaluate(graph, readout, recordings, Progress())
     spectra = fft_baseline.spectra_for(graph, readout)
     if spectra and (baseline := fft_baseline.stored_baseline(spectra, readout)):

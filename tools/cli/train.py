@@ -27,7 +27,7 @@ def train(
     from tools.progress import Progress
     from tools.training.recordings import find_recordings
     from tools.training.saving import check_destination
-    from tools.training.trainer import learners
+    from tools.training.trainer import learners, needs_labels
 
     graph = graph_with(graph_name, settings)
     if not learners(graph):
@@ -35,7 +35,8 @@ def train(
             ("nodes",), "no node of this graph learns: there is nothing to train"
         )
     check_destination(graph, out)
-    recordings = find_recordings(data, source_request(graph, columns, rate), "train")
+    request = source_request(graph, columns, rate)
+    recordings = find_recordings(data, request, "train", labelled=needs_labels(graph))
     train_and_save(graph, recordings, out, Progress())
 
 

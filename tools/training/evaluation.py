@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from nodes.forecast import Forecast
 from nodes.readout import Readout
 from runtime.errors import notice
 from runtime.graph import Graph, validate
@@ -15,6 +16,7 @@ from tools.progress import SILENT, Progress
 from tools.training import measures
 from tools.training.examples import Examples, pair
 from tools.training.features import Streamer
+from tools.training.forecast_fit import forecast_scores
 from tools.training.recordings import Recording
 
 NO_DECISION = "(none)"
@@ -24,7 +26,9 @@ Confusion = Counter[tuple[str, str]]  # by truth and answer
 
 def final_readout(graph: Graph) -> str | None:
     """The readout that gives the graph's answer: the last one, among the outputs if any is."""
-    readouts = [name for name, entry in graph.nodes.items() if isinstance(entry.node, Readout)]
+    readouts = [
+        name for name, entry in graph.nodes.items() if isinstance(entry.node, Readout | Forecast)
+    ]
     listed = [name for name in readouts if name in graph.outputs] or readouts
     return listed[-1] if listed else None
 
@@ -36,6 +40,8 @@ def evaluate(
     progress: Progress = SILENT,
     title: str = "evaluating",
 ) -> Scores:
+    if isinstance(node := graph.nodes[readout].node, Forecast):
+        return evaluate_forecast(graph, readout, node, Streamer(recordings, progress))
     # A twin with no memory judges the single windows in the same pass.
     twin = f"{readout} alone"
     nodes = graph.file.data["nodes"]
@@ -64,6 +70,22 @@ def evaluate(
         return scores | _regression_scores(answers, stream.names)
     single = _accuracy(_window_confusion(alone, stream.labels))
     return scores | _class_scores(answers, stream.labels) | {"single_window_accuracy": single}
+
+
+def evaluate_forecast(
+    graph: Graph, name: str, node: Forecast, streamer: Streamer, after: float = 0
+) -> Scores:
+    inputs = graph.nodes[name].inputs
+
+    def keep(outputs: dict[str, Any]) -> tuple[Any, Any]:
+        series = np.hstack([outputs[each].values[:, -node.targets :] for each in inputs])
+        return (outputs[name].times, series[:, -node.targets :]), outputs[name].values
+
+    series, forecasts = zip(
+        *streamer.run("evaluating", graph.only([name, *inputs]), keep), strict=True
+    )
+    scores = forecast_scores(node, make_plan(graph).stream(name), series, forecasts, after)
+    return {"recordings": len(streamer.recordings), **scores}
 
 
 def _window_confusion(answers: Examples, classes: Sequence[str]) -> Confusion:

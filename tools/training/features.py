@@ -59,13 +59,16 @@ def stream_recording(
 ) -> tuple[dict[str, Any], float]:
     """A whole recording's outputs, and the rate that it was recorded at."""
     engine.reset()
+    parts, missing = [], 0
     with recording.open() as source:
-        parts = [
-            engine.skip(block.ticks, hold=block.is_short(engine.rate))
-            if isinstance(block, Gap)
-            else engine.process(block)
-            for block in at_graph_rate(source, graph.input, quiet=True)
-        ]
+        for block in at_graph_rate(source, graph.input, quiet=True):
+            if isinstance(block, Gap):
+                missing += block.ticks
+                parts.append(engine.skip(block.ticks, hold=block.is_short(engine.rate)))
+            else:
+                parts.append(engine.process(block))
+    if missing:
+        notice(f"{recording.name}: {missing:,} of its {engine.tick:,} samples are missing in gaps")
     recording.labels.check_within(recording.name, engine.tick / engine.rate)
     parts.append(engine.finish())
     whole = {name: concatenate([part[name] for part in parts]) for name in graph.outputs}

@@ -77,6 +77,8 @@ class Spectra:
 def spectra_for(graph: Graph, readout: str) -> Spectra | None:
     """None where the readout does not see a signal through evenly spaced windows."""
     frames = make_plan(graph).stream(readout)
+    if graph.nodes[readout].type != "readout":
+        return None
     if graph.input.kind != "signal" or not frames.first or frames.reach < 4:
         return None
     return Spectra(graph, frames.reach, frames.spacing)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from nodes.forecast import Forecast
 from nodes.readout import Readout
 from runtime.errors import InputError, notice
 from runtime.graph import Graph
@@ -17,6 +18,7 @@ from runtime.streams import Floats, Stream
 from tools.progress import SILENT, Progress
 from tools.training.examples import Examples, pair
 from tools.training.features import Streamer
+from tools.training.forecast_fit import fit_forecast
 from tools.training.readout_fit import fit_readout
 from tools.training.recordings import Recording
 
@@ -24,6 +26,10 @@ from tools.training.recordings import Recording
 def learners(graph: Graph) -> dict[str, Learner]:
     nodes = {name: entry.node for name, entry in graph.nodes.items()}
     return {name: node for name, node in nodes.items() if isinstance(node, Learner) and node.learns}
+
+
+def needs_labels(graph: Graph) -> bool:
+    return any(isinstance(entry.node, Readout) for entry in graph.nodes.values())
 
 
 def train(graph: Graph, recordings: Sequence[Recording], progress: Progress = SILENT) -> Graph:
@@ -59,6 +65,8 @@ def _fit(graph: Graph, name: str, node: Learner, streamer: Streamer) -> Model:
         examples = pair(streamer.recordings, streamer.run(title, upstream, frames), source)
         _check_frames(name, source, examples)
         arrays, facts = fit_readout(node, source, examples)
+    elif isinstance(node, Forecast):
+        arrays, facts = fit_forecast(node, source, streamer.run(title, upstream, frames))
     else:
         summaries = [part for part in streamer.run(title, upstream, summary) if part is not None]
         if not summaries:

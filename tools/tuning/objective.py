@@ -21,9 +21,11 @@ FAILED = -1.0
 
 
 def validation_score(validation: dict[str, float]) -> float:
-    """Kendall's τ, or accuracy with log loss to break ties; less for events missed or made up."""
+    """Kendall's τ, R², or accuracy with log loss to break ties; less for wrong detections."""
     if "kendall" in validation:
         score = validation["kendall"]
+    elif "r2" in validation:  # a forecast
+        score = validation["r2"]
     else:
         score = 0.99 * validation["accuracy"] + 0.01 * float(np.exp(-validation["log_loss"]))
     return max(score, 0) * validation.get("found_once", 1) * validation.get("precision", 1)

@@ -1,0 +1,45 @@
+"""The forecast graph's reservoir: speed, and how its cost grows with size and with activity."""
+
+from functools import partial
+
+import numpy as np
+
+import runtime
+from tools.benchmarks.timing import best_times, machine
+from tools.cli.tables import table
+from tools.stimuli.mackey_glass import series
+
+
+def network(scale: int, max_rate: str = "800 Hz") -> dict[str, object]:
+    encoder = {"type": "poisson", "in": "input", "low": 0.1, "high": 1.4, "max_rate": max_rate}
+    sizes = {"excitatory": 1000 * scale, "inhibitory": 250 * scale}
+    nodes = {
+        "encoder": encoder | {"size": 512 * scale},
+        "reservoir": {"type": "reservoir", "in": "encoder", **sizes},
+    }
+    return {"input": {"rate": 1000}, "nodes": nodes, "outputs": "reservoir"}
+
+
+def main() -> None:
+    signal = series([0], 2)
+    engines = {
+        "1,250 neurons": runtime.load(network(1)),
+        "12,500 neurons": runtime.load(network(10)),
+        "1,250, a tenth of the input": runtime.load(network(1, "80 Hz")),
+        "the forecast graph": runtime.load("forecast"),
+        "the same, adapting": runtime.load("forecast", {"forecast.adapt": "10 s"}),
+    }
+    rivals = {name: partial(engine.process, signal) for name, engine in engines.items()}
+    dense, spikes = np.ones((1250, 1250), np.float32), np.ones(1250, np.float32)
+    times = best_times(
+        {**rivals, "one dense 1,250² product a tick": lambda: [spikes @ dense for _ in signal]}, 5
+    )
+    rows = [
+        [name, f"{1e6 * t / len(signal):.1f}", f"{len(signal) / 1000 / t:,.0f}"]
+        for name, t in times.items()
+    ]
+    print(machine(), table([["", "µs a tick", "× real time"], *rows]), sep="\n")
+
+
+if __name__ == "__main__":
+    main()

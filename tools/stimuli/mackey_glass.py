@@ -1,0 +1,69 @@
+"""The chaotic Mackey-Glass series: dx/dt = 2 x(t - 2) / (1 + x(t - 2)**10) - x(t).
+
+One sample is 0.1 of its time, whatever the rate, so a cycle is about 55 samples.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from runtime.io.array_source import ArraySource
+from runtime.io.source import Samples, Source, SourceRequest
+from tools.stimuli.demo import Demo, Purpose
+
+if TYPE_CHECKING:
+    from tools.training.recordings import Recording
+
+STEP, STEPS_PER_SAMPLE, DELAY_STEPS = 0.01, 10, 200
+DELAYS_PER_BLOCK = 50  # 1000 samples
+BLOCKS = {"run": 2, "train": 20, "test": 10}
+
+
+def _blocks(entropy: Sequence[int]) -> Iterator[Samples]:
+    """Within one delay the forcing is known, so each is one sum, by the trapezoidal rule."""
+    x, keep = (
+        np.full(DELAY_STEPS + 1, np.random.default_rng(entropy).uniform(0.4, 0.9)),
+        math.exp(-STEP),
+    )
+    fading = keep ** np.arange(1, DELAY_STEPS + 1)
+    for number in itertools.count():
+        parts = []
+        for _ in range(DELAYS_PER_BLOCK):
+            forcing = 2 * x / (1 + x**10)
+            later = fading * (
+                x[-1] + np.cumsum((1 - keep) * (forcing[1:] + forcing[:-1]) / 2 / fading)
+            )
+            x = np.append(x[-1], later)
+            parts.append(later[::STEPS_PER_SAMPLE])
+        if number:  # the first is on its way to the attractor
+            yield np.concatenate(parts).astype(np.float32)[:, None]
+
+
+def series(entropy: Sequence[int], thousands: int) -> Samples:
+    return np.concatenate(list(itertools.islice(_blocks(entropy), thousands)))
+
+
+class MackeyGlass(Source):
+    def __init__(self, demo: Demo, request: SourceRequest) -> None:
+        self.name = "demo:mackey_glass"
+        self.rate = request.rate or request.graph_rate
+        self._entropy = demo.entropy("run")
+        self._count = None if request.duration else BLOCKS["run"]
+
+    def blocks(self) -> Iterator[Samples]:
+        return itertools.islice(_blocks(self._entropy), self._count)
+
+
+stream = MackeyGlass
+
+
+def recordings(demo: Demo, rate: float, purpose: Purpose) -> list["Recording"]:
+    from tools.training.labels import Labels
+    from tools.training.recordings import Recording
+
+    name, samples = "demo:mackey_glass", series(demo.entropy(purpose), BLOCKS[purpose])
+    return [Recording(name, partial(ArraySource, name, rate, samples), Labels.whole(""))]
