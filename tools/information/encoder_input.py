@@ -18,8 +18,8 @@ from tools.training.features import Streamer
 from tools.training.recordings import Recording
 
 FEWEST_SAMPLES = 200
-MOST_SAMPLES = 2_000_000
-EXCERPT = 50_000
+MOST_VALUES = 1_000_000  # over all channels
+EXCERPT = 5_000
 MOST_SCORED = 16_000
 
 
@@ -53,10 +53,11 @@ class EncoderInput:
                 f"{where}: too short to tune '{name}': {samples} samples, "
                 f"and it takes {fewest} or more"
             )
-        if samples > MOST_SAMPLES:
+        most = max(MOST_VALUES // stream.width, 2 * MOST_SCORED)
+        if samples > most:
             cut = [p[at : at + EXCERPT] for p in pieces for at in range(0, len(p), EXCERPT)]
             chosen = np.random.default_rng(0).permutation(len(cut))
-            pieces = [cut[at] for at in chosen[: -(-len(cut) * MOST_SAMPLES // samples)]]
+            pieces = [cut[at] for at in chosen[: -(-len(cut) * most // samples)]]
         found = EncoderInput(name, pieces, stream.rate)
         if not found.varying.size:
             raise InputError(
