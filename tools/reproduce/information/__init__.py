@@ -1,0 +1,88 @@
+"""El Ferdaoussi et al.: populations of encoders, grown one neuron at a time by information."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from tools.reproduce.information import tables, tasks
+from tools.reproduce.information.study import (
+    INFORMATION_SAMPLES,
+    LEVELS,
+    METHODS,
+    WORD,
+    Outcome,
+    study,
+)
+from tools.reproduce.report import Json, Report, Settings, progress
+from tools.stimuli.waveforms import KINDS
+
+TITLE = (
+    "El Ferdaoussi, Plourde and Rouat: "
+    "Maximizing information in neuron populations for neuromorphic spike encoding"
+)
+
+
+class Effort(NamedTuple):
+    seeds: int
+    training: int  # waveforms
+    test: int
+
+
+FULL, QUICK = Effort(10, 400, 200), Effort(1, 300, 150)
+
+
+def run(settings: Settings) -> Report:
+    effort = QUICK if settings.quick else FULL
+    beats = None if settings.data is None else tasks.heartbeats(settings.data)
+    found: dict[str, list[Outcome]] = {}
+    for index in range(effort.seeds):
+        progress(f"seed {index + 1} of {effort.seeds}")
+        seed = settings.seed * effort.seeds + index
+        drawn = [tasks.simulated(name, seed, effort.training, effort.test) for name in KINDS]
+        if beats is not None:
+            drawn.append(beats.sample(np.random.default_rng(seed), effort.training, effort.test))
+        for task in drawn:
+            found.setdefault(task.name, []).append(study(task, seed))
+    shown = {name: tables.by_size(name, outcomes) for name, outcomes in found.items()}
+    shown |= {"decomposition": tables.decomposition(found), "paper": tables.paper()}
+    headline = _headline([outcome for name in KINDS for outcome in found[name]])
+    notes = _method(effort, real=beats is not None)
+    return Report(TITLE, headline, shown, notes, {"sizes": partial(tables.draw, found)})
+
+
+def _headline(outcomes: Sequence[Outcome]) -> dict[str, Json]:
+    headline: dict[str, Json] = {}
+    for key, score in (("bits", "bits"), ("accuracy", "svm"), ("streaming_accuracy", "streaming")):
+        for method in METHODS:
+            means = tables.measured(outcomes, method, score).mean(axis=0)
+            headline[key if method == "tuned" else f"{method}_{key}"] = means.round(4).tolist()
+    return headline
+
+
+def _method(effort: Effort, *, real: bool) -> list[str]:
+    notes = [
+        "The paper's data sets (PWDB and SYNTH Monotrode) were not at hand. Pulse waves and action "
+        "potentials come from our own generators, so only the trends can be compared.",
+        f"Seeds averaged: {effort.seeds}, each with {effort.training} waveforms for training and "
+        f"{effort.test} for testing. Thresholds are tuned without labels on about "
+        f"{INFORMATION_SAMPLES} training samples, and bits are measured on up to as many test "
+        "samples. The lists below are by population size, over both simulated tasks.",
+        "On simulated tasks the neurons have no bias, as in the paper, and the tuner sees negative "
+        "values as 0. Bits are those of words of up to 8 ticks, not extrapolated to longer ones. "
+        f"The decomposition counts {LEVELS} levels of amplitude against words of {WORD} ticks.",
+        "Random thresholds are uniform from 0 to the 90th percentile of the waveforms' peaks, and "
+        "even ones divide that range. `beaten` counts the seeds in which tuned ones gave more "
+        "bits, and `spikes` is per second of waveform.",
+        "`svm` and `accuracy` are the paper's RBF-SVM on 20 standardised bins a neuron, each onset "
+        "given. `stream` is our linear readout on a stream with silent gaps of random length, "
+        "which finds the onsets itself; a waveform not answered exactly once counts as wrong.",
+    ]
+    beats = (
+        "Heartbeats are from the MIT-BIH Arrhythmia Database (Moody and Mark), in AAMI classes: "
+        "training from each record's first half and testing from its second. They are cut out at "
+        "their annotations for both classifiers, less their median. All three methods get the "
+        "bias that the tuner chose, since beats go far below 0."
+    )
+    return [*notes, beats] if real else notes

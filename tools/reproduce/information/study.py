@@ -1,0 +1,130 @@
+"""One task with one seed: three ways to choose thresholds, at every population size."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
+
+from runtime.engine import Engine
+from runtime.errors import no_notices
+from runtime.graph import Graph
+from runtime.parameters import Array
+from runtime.plan import make_plan
+from runtime.schedule import Schedule
+from tools.information.estimators import decompose, ranks
+from tools.information.population import grow_population, population_bits
+from tools.parallel import one_core
+from tools.reproduce.information.tasks import Task
+from tools.stimuli.waveforms import Waveform
+from tools.training.examples import pair
+from tools.training.features import stream_recording
+from tools.training.recordings import Recording
+from tools.training.trainer import train
+
+SIZES = (1, 2, 3, 4, 5)
+METHODS = ("tuned", "random", "even")
+LEVELS, WORD = 16, 4  # of the amplitude, and ticks of a word, in the decomposition
+INFORMATION_SAMPLES = 20_000  # of training to tune on, and of test to measure on
+
+
+class Scores(NamedTuple):
+    bits: float
+    svm: float
+    streaming: float
+    spikes_per_second: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    scores: Array  # [METHODS, SIZES, Scores]
+    parts: dict[str, float]  # of the information in the first two tuned neurons
+    commonest: float  # the accuracy of always giving the commonest training label
+
+
+def study(task: Task, seed: int) -> Outcome:
+    # Poor thresholds are part of the experiment, and their troubles show in the scores.
+    with no_notices(), one_core():
+        count = -(-INFORMATION_SAMPLES // len(task.test[0].samples))
+        tuning, held_out = (
+            task.end_to_end(_visible(task)[:count]),
+            task.end_to_end(task.test[:count]),
+        )
+        tuned = grow_population(task.graph(), "lif", [tuning], SIZES[-1], seed=seed)
+        peaks = [waveform.samples.max() for waveform in task.training]
+        top = np.percentile(peaks, 90) + tuned.biases[0]
+        drawn = top * (1 - np.random.default_rng([seed, 5]).random(SIZES[-1]))
+        choices = (
+            [np.array(tuned.thresholds[:n]) for n in SIZES],
+            [drawn[:n] for n in SIZES],
+            [top * np.arange(1, n + 1) / (n + 1) for n in SIZES],
+        )
+        trial = _Trial(task, held_out)
+        scores = [
+            [trial.score(tuned.settings(len(each)) | {"lif.threshold": each}) for each in sizes]
+            for sizes in choices
+        ]
+        parts = _decomposition(task.graph().changed(tuned.settings(2)), task)
+    commonest = Counter(waveform.label for waveform in task.training).most_common(1)[0][0]
+    share = np.mean([waveform.label == commonest for waveform in task.test])
+    return Outcome(np.array(scores), parts, float(share))
+
+
+def _visible(task: Task) -> Sequence[Waveform]:
+    """The tuner meets negative values with a bias, under which neurons would fire in the gaps."""
+    if not task.has_gaps:
+        return task.training
+    return [replace(each, samples=np.maximum(each.samples, 0)) for each in task.training]
+
+
+def _decomposition(graph: Graph, task: Task) -> dict[str, float]:
+    amplitude = np.concatenate([waveform.samples[:, 0] for waveform in task.test])
+    spikes = _run(graph.only(["lif"]), task.end_to_end(task.test))[0]["lif"]
+    trains = np.zeros((2, len(amplitude) + WORD - 1), np.int64)
+    trains[spikes.units, spikes.ticks] = 1
+    first, second = sliding_window_view(trains, WORD, axis=1) @ (1 << np.arange(WORD))
+    levels = ranks(amplitude) * LEVELS // len(amplitude)
+    return decompose(levels, first, second)._asdict()
+
+
+def _run(graph: Graph, *recordings: Recording) -> list[dict[str, Any]]:
+    engine = Engine(Schedule(make_plan(graph)))
+    return [stream_recording(engine, graph, recording)[0] for recording in recordings]
+
+
+class _Trial:
+    def __init__(self, task: Task, held_out: Recording) -> None:
+        self.held_out = held_out
+        self.graph, self.streaming_graph = task.graph(), task.graph(finds_onsets=task.has_gaps)
+        self.cut_out = task.end_to_end(task.training), task.end_to_end(task.test)
+        self.streams = task.streamed(task.training), task.streamed(task.test)
+
+    def score(self, settings: dict[str, object]) -> Scores:
+        graph = self.graph.changed(settings)
+        training, test = self.cut_out
+        seen, unseen = _run(graph.only(["lif", "bins"]), training, test)
+        svm = make_pipeline(StandardScaler(), SVC()).fit(
+            seen["bins"].values, training.labels.classes
+        )
+        return Scores(
+            population_bits(graph, "lif", [self.held_out]),
+            svm.score(unseen["bins"].values, test.labels.classes),
+            self._streaming_accuracy(self.streaming_graph.changed(settings)),
+            len(unseen["lif"]) / test.labels.ends[-1],
+        )
+
+    def _streaming_accuracy(self, graph: Graph) -> float:
+        """A waveform that gets no answer, or more than one, counts as wrong."""
+        training, test = self.streams
+        graph = train(graph, [training])
+        frames, stream = _run(graph, test)[0]["answer"], make_plan(graph).stream("answer")
+        answers = pair([test], [(frames.times, frames.values)], stream)
+        said = np.array(stream.labels, object)[answers.values.argmax(axis=1)]
+        right = said == answers.classes()[answers.span]
+        once = answers.frames_per_span[answers.span] == 1
+        return float(np.sum(right & once) / len(answers.recording))
