@@ -33,7 +33,7 @@ class Tables(NamedTuple):
     inverse_range: Floats
     unit_keys: Keys  # [channels, size]
     noise_keys: Keys
-    key: np.uint32
+    key: Keys  # [1]
     peak: f32  # the chance of a spike in one tick, at the top of the range
     noise: f32
 
@@ -110,7 +110,7 @@ class Poisson(Learner):
             (1 / (high - low)).astype(f32),
             keys("units", units).reshape(source.width, self.size),
             keys("noise", source.width),
-            keys("ticks", 1)[0],
+            keys("ticks", 1),
             f32(peak),
             f32(self.noise),
         )
@@ -141,7 +141,7 @@ def encode(
     size = t.unit_keys.shape[1]
     used = 0
     for k in range(ticks):
-        key = tick_key(t.key, start + k)
+        key = tick_key(t.key[0], start + k)
         for c in range(t.low.size):
             level = (source.values[k, c] - t.low[c]) * t.inverse_range[c]
             if level < ZERO or level * t.peak > ONE:

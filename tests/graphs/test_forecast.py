@@ -29,7 +29,7 @@ def test_changing_the_future_changes_no_earlier_forecast(adapt):
     [
         (np.arange(200), np.ones(200), 2, "constant"),
         (np.arange(12), np.arange(12), 2, "too short"),
-        (np.arange(200) + np.arange(200) // 8 * 500, np.arange(200) % 7, 2, "gappy"),
+        (np.arange(300) + np.arange(300) // 75 * 500, np.arange(300) % 7, 2, "gappy"),
         (np.r_[:100, 102:202], np.arange(200) % 7, 0, "2 of its 202 samples are missing"),
     ],
 )
@@ -37,5 +37,14 @@ def test_unfit_series_get_a_clear_message(cli, tmp_path, ticks, values, status, 
     np.savetxt(
         tmp_path / "x.csv", np.c_[ticks, values], "%g", ",", header="time (ms),x", comments=""
     )
-    result = cli("train", "forecast", "--data", tmp_path / "x.csv", "--out", tmp_path / "out")
+    result = cli(
+        "train",
+        "forecast",
+        "--data",
+        tmp_path / "x.csv",
+        "--out",
+        tmp_path / "out",
+        "--set",
+        "forecast.horizon=80ms",
+    )
     assert result.status == status and words in result.err

@@ -2,8 +2,6 @@
 
 from functools import partial
 
-import numpy as np
-
 import runtime
 from tools.benchmarks.timing import best_times, machine
 from tools.cli.tables import table
@@ -30,10 +28,7 @@ def main() -> None:
         "the same, adapting": runtime.load("forecast", {"forecast.adapt": "10 s"}),
     }
     rivals = {name: partial(engine.process, signal) for name, engine in engines.items()}
-    dense, spikes = np.ones((1250, 1250), np.float32), np.ones(1250, np.float32)
-    times = best_times(
-        {**rivals, "one dense 1,250² product a tick": lambda: [spikes @ dense for _ in signal]}, 5
-    )
+    times = best_times(rivals, 5)
     rows = [
         [name, f"{1e6 * t / len(signal):.1f}", f"{len(signal) / 1000 / t:,.0f}"]
         for name, t in times.items()

@@ -54,15 +54,13 @@ def run(settings: Settings) -> Report:
         for prefix, found in (("", near), ("far_", far))
         for key in KEYS
     }
-    changes = ["tuned noise", "R² change", "± tuned", f"change at {PAPER_NOISE}", "± paper's"]
+    changes = ["tuned σ", "ΔR²", "± Δ", f"at {PAPER_NOISE}", "± there"]
     tables = {
         "horizons": Table(
             f"R² at {MAIN}", ["series", "steps ahead", *COLUMNS, "adapting"], horizons
         ),
         "splits": Table("R² one step ahead", ["series", "split", *COLUMNS, "paper"], splits),
-        "noise": Table(
-            "Does noise help? Over seeds", ["series", "R², none", "±", *changes], noises
-        ),
+        "noise": Table("Does noise help? Over seeds", ["series", "R²", "±", *changes], noises),
     }
     return Report(
         TITLE, headline, tables, NOTES, {"forecasts": partial(_draw, series, settings.seed)}
