@@ -46,7 +46,7 @@ def scramble(word: np.uint32) -> np.uint32:
 
 
 @inline
-def tick_key(key: np.uint32, tick: np.int64) -> np.uint32:
+def tick_key(key: np.uint32, tick: int) -> np.uint32:
     high = scramble(np.uint32(key ^ np.uint32(tick >> 32)))
     return scramble(np.uint32(high ^ np.uint32(tick)))
 

@@ -10,6 +10,7 @@ from runtime.errors import InputError, no_notices
 from tools.reproduce.report import Cell, Report, Settings, Table, progress
 from tools.reproduce.reservoir.series import Series, real, simulated
 from tools.reproduce.reservoir.trial import Trial
+from tools.training.evaluation import Scores
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,7 +38,10 @@ NOTES = [
 
 def run(settings: Settings) -> Report:
     series = [simulated(settings.seed, 8), *(real(settings.data) if settings.data else [])]
-    near, far, horizons, noises, splits = {}, {}, [], [], []
+    near: dict[str, Scores] = {}
+    far: dict[str, Scores] = {}
+    horizons: list[list[Cell]] = []
+    noises, splits = [], []
     for each in series:
         progress(f"forecasting {each.name}")
         trial = Trial(each, SPLITS[MAIN], settings.seed)
