@@ -24,6 +24,7 @@ models: .venv/ready
 	$(BIN)/python -m tools.recipes.heartbeat_wiring graphs/heartbeat
 	$(BIN)/runtime train graphs/heartbeat.yaml --data demo:heartbeat --out graphs/heartbeat
 	$(BIN)/runtime train graphs/forecast.yaml --data demo:mackey_glass --out graphs/forecast
+	$(BIN)/runtime train graphs/waveform.yaml --data demo:pulse_waves --out graphs/waveform
 	rm graphs/*/graph.yaml
 
 lock: .venv/ready

@@ -39,7 +39,7 @@ def convert(records: Path, out: Path, leave_out: Collection[str] = ()) -> dict[s
         raise InputError(f"{out / used[0]} exists already; remove it, or choose another folder")
     beats: dict[str, int] = {}
     for header in headers:
-        rate, signal, times, classes = _read(header)
+        rate, signal, times, classes = read_record(header)
         middle = int(np.searchsorted(times, TRAINING_SHARE * len(signal) / rate))
         if header.stem in leave_out:
             parts = {"unseen": (0, len(signal))}
@@ -56,7 +56,7 @@ def convert(records: Path, out: Path, leave_out: Collection[str] = ()) -> dict[s
     return beats
 
 
-def _read(header: Path) -> tuple[int, Array, Array, np.ndarray]:
+def read_record(header: Path) -> tuple[int, Array, Array, np.ndarray]:
     wfdb = wfdb_library(header)
     with wfdb_errors(header, "a damaged record"):
         record = wfdb.rdrecord(record_name(header))

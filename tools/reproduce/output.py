@@ -3,6 +3,7 @@
 import importlib.util
 import tempfile
 from pathlib import Path
+from typing import cast
 
 import orjson
 import rich.box
@@ -52,7 +53,8 @@ def print_report(report: Report) -> None:
         console.print(f"- {note}")
     console.print()
     for key, value in report.headline.items():
-        console.print(f"{key}: {_text(value)}", style="bold")
+        if not isinstance(value, list | dict):  # those are in the tables
+            console.print(f"{key}: {_text(cast(Cell, value))}", style="bold")
 
 
 def prepare_folder(folder: Path) -> None:

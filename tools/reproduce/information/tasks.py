@@ -77,7 +77,7 @@ def simulated(name: str, seed: int, training: int, test: int) -> Task:
 
 def heartbeats(data: Path) -> Task:
     """The first half of every record is for training, and the second for testing."""
-    from tools.recipes.mit_bih import TRAINING_SHARE, _read
+    from tools.recipes.mit_bih import TRAINING_SHARE, read_record
 
     headers = [
         header
@@ -92,7 +92,7 @@ def heartbeats(data: Path) -> Task:
         )
     training: list[Waveform] = []
     test: list[Waveform] = []
-    records = [_read(header) for header in headers]
+    records = [read_record(header) for header in headers]
     for header, (rate, signal, times, classes) in zip(headers, records, strict=True):
         if rate != records[0][0]:
             raise InputError(f"{header}: is at {rate} Hz, and {headers[0]} at {records[0][0]} Hz")
