@@ -1,0 +1,1 @@
+"""Recovers weights from spike times."""
