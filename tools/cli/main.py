@@ -16,6 +16,7 @@ COMMANDS = (
     "train",
     "tune",
     "eval",
+    "identify",
     "record",
     "profile",
     "nodes",

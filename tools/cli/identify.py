@@ -1,0 +1,89 @@
+"""`runtime identify`."""
+
+import json
+import math
+import sys
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from runtime.errors import InputError
+from tools.cli.options import (
+    AsJson,
+    Columns,
+    GraphName,
+    Rate,
+    Settings,
+    graph_with,
+    positive,
+    source_request,
+)
+from tools.cli.tables import table
+
+
+def identify(
+    graph_name: GraphName,
+    inputs: Annotated[
+        list[str],
+        typer.Option("--input", metavar="SOURCE", help="What was played; may be repeated."),
+    ],
+    spikes: Annotated[list[Path], typer.Option(metavar="FILE", help="The answer to each --input.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the graph with the weights found.")],
+    node: Annotated[
+        str | None, typer.Option(help="Whose spikes; the last lif or tem by default.")
+    ] = None,
+    fit: Annotated[
+        Literal["weights", "gains", "targets"],
+        typer.Option(
+            help="For a lif: its weights, a gain on each neuron's, or any that give the spikes."
+        ),
+    ] = "weights",
+    period: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Two layers: the filter's period.")
+    ] = None,
+    harmonics: Annotated[
+        int | None, typer.Option(min=1, help="Two layers: those that it passes.")
+    ] = None,
+    as_json: AsJson = False,
+    settings: Settings = None,
+    columns: Columns = None,
+    rate: Rate = None,
+) -> None:
+    """Recover a layer's weights from its input and its spike times."""
+    from tools.identification import layers
+    from tools.identification.evidence import Evidence
+    from tools.parallel import one_blas_thread
+    from tools.training.saving import check_destination, save_graph
+
+    if len(inputs) != len(spikes):
+        raise InputError(f"give one --spikes for each --input, not {len(spikes)} for {len(inputs)}")
+    graph = graph_with(graph_name, settings)
+    check_destination(graph, out)
+    name = layers.spiking_node(graph, node)
+    evidence = Evidence(
+        list(zip(inputs, spikes, strict=True)), source_request(graph, columns, rate)
+    )
+    with one_blas_thread():
+        if graph.nodes[name].type == "lif":
+            found = layers.identify_lif(graph, name, evidence, fit)
+        elif fit != "weights":
+            raise InputError(f"--fit {fit} is for a lif, and '{name}' is a tem")
+        else:
+            found = layers.identify_tem(
+                graph, name, evidence, positive("--period", period, "time"), harmonics
+            )
+    path = save_graph(graph.changed(found.settings), out)
+
+    keys = ("constraints", "rank", "condition", "residual", "doubt")
+    report: dict[str, dict[str, Any]] = {
+        subject: {key: None if math.isnan(value := getattr(s, key)) else value for key in keys}
+        | ({"gain": float(s.weights[0])} if fit == "gains" else {})
+        for subject, s in found.solutions.items()
+    }
+    rows = [
+        [subject, *("-" if x is None else f"{x:.5g}" for x in row.values())]
+        for subject, row in report.items()
+    ]
+    print(json.dumps(report) if as_json else table([["", *next(iter(report.values()))], *rows]))
+    print(f"wrote {path}", file=sys.stderr)
