@@ -61,7 +61,7 @@ class Periodic:
 
 
 def filtered_spikes(trains: Sequence[Array], period: float, harmonics: int) -> Periodic:
-    """Each train, repeated every period, through a filter of gain 1 up to `harmonics` and 0 above."""
+    """Each train, repeated every period, through a filter of gain 1 to `harmonics`, then 0."""
     turns = -2j * np.pi / period * np.arange(harmonics + 1)
     sums = [np.exp(np.outer(turns, train)).sum(axis=1) for train in trains]
     return Periodic(np.stack(sums, axis=1) / period, period)
