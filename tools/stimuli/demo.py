@@ -18,6 +18,7 @@ _MODULES = {
     "texture": "fingertip",
     "heartbeat": "ecg",
     "mackey_glass": "mackey_glass",
+    "band_limited": "band_limited",
     **dict.fromkeys(("pulse_waves", "action_potentials"), "waveforms"),
     **dict.fromkeys(("sinusoid", "gabor", "gauss", "double_gauss", "families"), "families"),
 }
