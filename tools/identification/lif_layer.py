@@ -1,4 +1,4 @@
-"""Leaky neurons: given the time constants, v is linear in the weights from one reset to the next."""
+"""Leaky neurons: given the time constants, v is linear in the weights between resets."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -101,7 +101,7 @@ def test_lif_weights(identify, kind):
 
 @pytest.mark.parametrize("jitter", [0, 1])
 def test_gains_with_20_percent_mismatch_within_2_percent(identify, jitter):
-    lif = {"size": 32, "weights": 0.8, "inhibition": 0.1, "gain_mismatch": 0.2, "mismatch": 0.2}
+    lif = {"size": 32, "weights": 0.2, "inhibition": 0.02, "gain_mismatch": 0.2, "mismatch": 0.2}
     device, x = chain(5000, adm={"delta": 0.02}, lif=lif), smooth_noise(10_000, 1)
     result = identify(device, x, "lif.gain_mismatch=0", "--fit", "gains")
     if jitter:  # no weights fit every tick any more, so least squares decides
