@@ -22,6 +22,7 @@ EXACT_FIT = 1e-7  # of an interval's integral, as a share of the quantum
 MOST_HIDDEN_MISFIT = 0.02  # likewise
 NOISE_MARGIN = 3
 LEAST_SEPARATION = 4  # between clusters, in their radii
+MOST_ALIKE = 1e4  # the condition of the hidden trains; the weights' error grows as its square
 TELL_APART = (
     "each needs its own spike times and its own weights to the outputs; check the hidden size and "
     "the harmonics, or measure the spike times more finely"
@@ -72,9 +73,10 @@ def recover_two_layers(
         diracs.append(_diracs(drives[-1], f"example {at}"))
     labels = _cluster(np.concatenate([heights for _, heights in diracs]), hidden_size)
     owners = np.split(labels, np.cumsum([len(times) for times, _ in diracs])[:-1])
+    polished = _polish(drives, [times for times, _ in diracs], owners, hidden_size)
     trains = [
-        [times[owner == neuron] for neuron in range(hidden_size)]
-        for (times, _), owner in zip(diracs, owners, strict=True)
+        [np.sort(times[owner == neuron] % period) for neuron in range(hidden_size)]
+        for times, owner in zip(polished, owners, strict=True)
     ]
     relayed = [
         Example(filtered_spikes(train, period, harmonics).integral, example.spikes)
@@ -180,6 +182,33 @@ def _cluster(heights: Array, size: int) -> Array:
     return labels
 
 
+def _polish(
+    drives: Sequence[_Drive], times: list[Array], owners: Sequence[Array], size: int
+) -> list[Array]:
+    """Gauss-Newton on the times, now that a neuron's spikes are known to share their heights.
+
+    With free heights, two spikes close together trade height for time, and noise decides.
+    """
+    period, harmonics = drives[0].signal.period, len(drives[0].signal.coefficients) - 1
+    turns = -2j * np.pi / period * np.arange(harmonics + 1)[:, None]
+    targets = [drive.signal.coefficients for drive in drives]
+    members = [np.eye(size)[owner] for owner in owners]
+
+    def fit(a: Array, b: Array) -> Array:
+        return np.linalg.lstsq(np.concatenate([a.real, a.imag]), np.concatenate([b.real, b.imag]))[
+            0
+        ]
+
+    for _ in range(6):
+        waves = [np.exp(turns * each) / period for each in times]
+        sums = [wave @ member for wave, member in zip(waves, members, strict=True)]
+        second = fit(np.concatenate(sums), np.concatenate(targets))
+        for at, wave in enumerate(waves):
+            slopes = ((turns * wave)[:, None] * second[owners[at]].T).reshape(-1, wave.shape[1])
+            times[at] = times[at] + fit(slopes, (targets[at] - sums[at] @ second).ravel())
+    return times
+
+
 def _constraints(examples: Sequence[Example], neuron: int, encoder: Encoder) -> tuple[Array, Array]:
     a = [np.diff(each.integral(each.spikes[neuron]), axis=0) for each in examples]
     b = [encoder.areas(each.spikes[neuron]) for each in examples]
@@ -194,6 +223,8 @@ def _second_layer(
     for neuron in range(len(examples[0].spikes)):
         a, b = _constraints(examples, neuron, output)
         found = solutions[f"output {neuron}"] = solve(a, b, f"output {neuron}")
+        if found.condition > MOST_ALIKE:
+            raise Undetermined(f"the hidden neurons fire too alike to be told apart: {TELL_APART}")
         misfits.append(a @ found.weights - b)
     misfit = np.sqrt(np.mean(np.concatenate(misfits) ** 2))
     spare = max(sum(drive.spare for drive in drives), 1)

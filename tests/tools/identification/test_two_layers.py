@@ -56,3 +56,16 @@ def test_both_layers_are_recovered(seed, jitter, tolerance):
 def test_what_is_missing_is_said(changes, message):
     with pytest.raises(Undetermined, match=message):
         recover(**changes)
+
+
+@pytest.mark.parametrize("jitter", [0, 1e-9, 1e-8])
+def test_neurons_that_fire_almost_together_are_refused_or_right(jitter):
+    errors = []
+    for apart in 10.0 ** np.arange(-9, 1):
+        try:
+            found = recover(first=FIRST[:, [0, 0]] + [[0, -apart], [0, apart / 2]], jitter=jitter)
+        except Undetermined:
+            continue
+        errors.append(np.abs(found.second[np.argsort(-found.second[:, 0])] - SECOND).max())
+    assert 0 < len(errors) < 10
+    assert max(errors) < 0.02

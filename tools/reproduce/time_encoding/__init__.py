@@ -16,7 +16,7 @@ EXAMPLES = (1, 2, 3, 4, 6, 8)
 EXPOSURES = (0.2, 0.3, 0.4, 0.6, 0.8, 1.2, 2.0)
 LONG_EXPOSURES = (0.5, 0.8, 0.9, 1.0, 1.1, 1.25, 1.5, 2.0, 3.0)
 SNRS = (20, 40, 60, 80, 100, 120, 160)
-SPREAD = ["lower quartile", "median", "upper quartile", "worst", "failures"]
+SPREAD = ["25 %", "median", "75 %", "worst", "failures"]
 NOTES = [
     "Errors are relative (Frobenius). For two layers it is the worse layer's, with the hidden "
     "neurons in their better order. A refusal is a failure, and counts as an error of 1.",
@@ -24,6 +24,7 @@ NOTES = [
     "SNR is the resting interval between spikes over the deviation of their uniform jitter.",
     "`plain` is the shortest least-squares solution, which never refuses. The guarded solver wants "
     "2 constraints to spare, so as to check its fit.",
+    "`streamed` is the engine's `mix` and `tem`, on float32 samples at 20 × the Nyquist rate.",
     "As in the paper, the hidden spikes of one period are made to repeat. N is their number.",
 ]
 
@@ -43,7 +44,7 @@ def run(settings: Settings) -> Report:
     }
     headline: dict[str, Cell] = {f"{k}_error": max(_counted(v)) for k, v in cases.items()}
     headline["failures"] = sum(errors.count(None) for errors in cases.values())
-    names = ("20 → 5, exact", "2-2-4, exact", "20 → 5, mix → tem at 20 × oversampling")
+    names = ("20 → 5, exact", "2-2-4, exact", "20 → 5, streamed")
     rows = [[name, *_spread(errors)] for name, errors in zip(names, cases.values(), strict=True)]
     tables = {
         "recovery": _table(f"{SEEDS} networks", ["network", *SPREAD], rows),

@@ -50,7 +50,7 @@ def _curve(axes: "Axes", table: Table, label: str, plain: str = "") -> None:
     column = dict(zip(table.columns, np.array(table.rows, float).T, strict=True))
     x = column[table.columns[0]]
     axes.plot(x, column["median"], "o-", label="median, quartiles")
-    axes.fill_between(x, column["lower quartile"], column["upper quartile"], alpha=0.25)
+    axes.fill_between(x, column["25 %"], column["75 %"], alpha=0.25)
     axes.plot(x, column["worst"], "--", label="worst (0: refused)")
     if plain:
         axes.plot(x, column["plain"], "s-", markersize=3, label=plain)
