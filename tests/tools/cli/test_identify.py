@@ -129,19 +129,28 @@ def test_weights_are_fitted_to_target_spike_times(identify, cli, tmp_path):
 
 def test_two_layers_from_files(identify):
     device = TwoLayer([0])
-    events = sorted((t, unit) for unit, times in enumerate(device.spikes[0]) for t in times)
-    np.savetxt("s.csv", events, "%.17g,%d", header="time (s),unit", comments="")
+    for name, trains in zip(("s.csv", "second.csv"), device.spikes, strict=True):
+        events = sorted((t, unit) for unit, times in enumerate(trains) for t in times)
+        np.savetxt(name, events, "%.17g,%d", header="time (s),unit", comments="")
     layers = {
         "a": {"type": "mix", "weights": 0, "size": 2},
         "hidden": {"type": "tem", **HIDDEN._asdict()},
         "b": {"type": "mix", "weights": 0, "size": 4},
         "tem": OUTPUT._asdict(),
     }
-    x, filter_ = (
-        device.signals[0].values(np.arange(601) / 200),
-        ["--period", "1s", "--harmonics", HARMONICS],
-    )
-    assert identify(chain(200, 2, **layers), x, "a.weights=0", *filter_, spikes="s.csv").status == 0
+    x, second_x = (signal.values(np.arange(601) / 200) for signal in device.signals)
+    np.save("second.npy", second_x)
+    more = [
+        "--input",
+        "second.npy",
+        "--spikes",
+        "second.csv",
+        "--period",
+        "1s",
+        "--harmonics",
+        HARMONICS,
+    ]
+    assert identify(chain(200, 2, **layers), x, "a.weights=0", *more, spikes="s.csv").status == 0
     first, second = (load_graph("out").nodes[name].node.weights for name in "ab")
     order = [0, 1] if np.allclose(first[:, 0], device.first[:, 0], atol=0.01) else [1, 0]
     np.testing.assert_allclose(first[:, order], device.first, atol=1e-4)
