@@ -1,0 +1,1 @@
+"""The DYNAP-SE back end. It has never met a real board."""
