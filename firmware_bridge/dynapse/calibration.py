@@ -1,0 +1,74 @@
+"""How far one board's bias currents are from their nominal values, and the file that holds it."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from firmware_bridge.dynapse.biases import NAMES
+from firmware_bridge.dynapse.board import CHIPS, CORES
+from runtime.errors import InputError, suggest
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """By (chip, core) and bias name: the true current over the nominal one. 1 where missing."""
+
+    factors: dict[tuple[int, int], dict[str, float]] = field(default_factory=dict)
+    board: str = ""
+
+    def to_bytes(self) -> bytes:
+        cores = [
+            {"chip": int(chip), "core": int(core), "factors": {n: float(f[n]) for n in sorted(f)}}
+            for (chip, core), f in sorted(self.factors.items())
+        ]
+        content = {"version": VERSION, "board": self.board, "cores": cores}
+        return orjson.dumps(content, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE)
+
+
+def read_calibration(path: Path | str) -> Calibration:
+    try:
+        content = Path(path).read_bytes()
+        wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
+        stored = orjson.loads(content.decode("utf-16" if wide else "utf-8-sig", "replace"))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+    except orjson.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: not JSON ({error.msg})") from None
+    version = stored.get("version", VERSION) if isinstance(stored, dict) else VERSION
+    if version != VERSION:
+        raise InputError(
+            f"{path} has format version {version!r}, and this release reads version {VERSION}"
+        )
+    if not isinstance(stored, dict) or not isinstance(stored.get("cores"), list):
+        raise InputError(f"{path} is not a calibration; `runtime board calibrate` writes one")
+    factors: dict[tuple[int, int], dict[str, float]] = {}
+    for index, entry in enumerate(stored["cores"]):
+        place = f"{path}, cores[{index}]"
+        core = _core(place, entry)
+        if core in factors:
+            raise InputError(f"{place}: chip {core[0]} core {core[1]} is listed twice")
+        factors[core] = _factors(place, entry["factors"])
+    return Calibration(factors, str(stored.get("board", "")))
+
+
+def _core(place: str, entry: Any) -> tuple[int, int]:
+    if not isinstance(entry, dict) or not isinstance(entry.get("factors"), dict):
+        raise InputError(f'{place}: expected "chip", "core" and "factors"')
+    for key, count in (("chip", CHIPS), ("core", CORES)):
+        if entry.get(key) not in range(count):
+            raise InputError(f"{place}: {key} must be 0 to {count - 1}, not {entry.get(key)!r}")
+    return int(entry["chip"]), int(entry["core"])
+
+
+def _factors(place: str, written: dict[str, Any]) -> dict[str, float]:
+    for name, factor in written.items():
+        if name not in NAMES:
+            raise InputError(f"{place}: unknown bias '{name}'; {suggest(name, NAMES)}")
+        if type(factor) not in (int, float) or not 0 < factor < math.inf:
+            raise InputError(f"{place}: {name} must be a number above 0, not {factor!r}")
+    return {name: float(factor) for name, factor in written.items()}
