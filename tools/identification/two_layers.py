@@ -18,11 +18,13 @@ from tools.identification.least_squares import Solution, Undetermined, require_t
 __all__ = ["Encoder", "Example", "TwoLayers", "recover_two_layers"]
 
 ROUNDING = 1e-11  # of the coefficients, as a share, before conditioning
-EXACT_FIT = 1e-7  # of an interval's integral, as a share of the quantum
+EXACT_FIT = 1e-9  # of an interval's integral, as a share of the quantum
 MOST_HIDDEN_MISFIT = 0.02  # likewise
 NOISE_MARGIN = 3
 LEAST_SEPARATION = 4  # between clusters, in their radii
+SAME_HEIGHT = 1e-5  # clusters nearer than this share differ only by rounding
 MOST_ALIKE = 1e4  # the condition of the hidden trains; the weights' error grows as its square
+FAINTEST = 0.01  # of a hidden neuron's weights to the outputs, as a share of the strongest's
 TELL_APART = (
     "each needs its own spike times and its own weights to the outputs; check the hidden size and "
     "the harmonics, or measure the spike times more finely"
@@ -177,7 +179,7 @@ def _cluster(heights: Array, size: int) -> Array:
         centres = np.stack([heights[labels == at].mean(axis=0) for at in range(size)])
     radius = np.sqrt(np.mean(distances(centres).min(axis=1) ** 2))
     gaps = np.linalg.norm(centres[:, None] - centres, axis=2)[np.triu_indices(size, 1)]
-    if np.any(gaps <= max(LEAST_SEPARATION * radius, EXACT_FIT * np.abs(heights).max())):
+    if np.any(gaps <= max(LEAST_SEPARATION * radius, SAME_HEIGHT * np.abs(heights).max())):
         raise refusal
     return labels
 
@@ -192,7 +194,7 @@ def _polish(
     period, harmonics = drives[0].signal.period, len(drives[0].signal.coefficients) - 1
     turns = -2j * np.pi / period * np.arange(harmonics + 1)[:, None]
     targets = [drive.signal.coefficients for drive in drives]
-    members = [np.eye(size)[owner] for owner in owners]
+    members = [np.equal.outer(owner, np.arange(size)).astype(float) for owner in owners]
 
     def fit(a: Array, b: Array) -> Array:
         return np.linalg.lstsq(np.concatenate([a.real, a.imag]), np.concatenate([b.real, b.imag]))[
@@ -204,7 +206,7 @@ def _polish(
         sums = [wave @ member for wave, member in zip(waves, members, strict=True)]
         second = fit(np.concatenate(sums), np.concatenate(targets))
         for at, wave in enumerate(waves):
-            slopes = ((turns * wave)[:, None] * second[owners[at]].T).reshape(-1, wave.shape[1])
+            slopes = ((turns * wave)[:, None] * (members[at] @ second).T).reshape(-1, wave.shape[1])
             times[at] = times[at] + fit(slopes, (targets[at] - sums[at] @ second).ravel())
     return times
 
@@ -233,6 +235,10 @@ def _second_layer(
         raise Undetermined(
             f"the hidden neurons cannot be told apart, as no fit explains the outputs: {TELL_APART}"
         )
+    # Two neurons that fire almost together also fit as one with their sum, and a faint ghost.
+    strengths = np.linalg.norm(_matrix(solutions), axis=1)
+    if strengths.min() < FAINTEST * strengths.max():
+        raise Undetermined(f"a hidden neuron is too faint to be told apart: {TELL_APART}")
     return {name: require_trust(found, name) for name, found in solutions.items()}
 
 

@@ -58,7 +58,7 @@ def test_what_is_missing_is_said(changes, message):
         recover(**changes)
 
 
-@pytest.mark.parametrize("jitter", [0, 1e-9, 1e-8])
+@pytest.mark.parametrize("jitter", [0, 1e-11, 1e-9, 1e-8])
 def test_neurons_that_fire_almost_together_are_refused_or_right(jitter):
     errors = []
     for apart in 10.0 ** np.arange(-9, 1):
