@@ -25,6 +25,7 @@ models: .venv/ready
 	$(BIN)/runtime train graphs/heartbeat.yaml --data demo:heartbeat --out graphs/heartbeat
 	$(BIN)/runtime train graphs/forecast.yaml --data demo:mackey_glass --out graphs/forecast
 	$(BIN)/runtime train graphs/waveform.yaml --data demo:pulse_waves --out graphs/waveform
+	$(BIN)/runtime train graphs/one_spike_chip.yaml --data 'demo:chip_gabor?count=2000' --out graphs/one_spike_chip
 	rm graphs/*/graph.yaml
 
 lock: .venv/ready

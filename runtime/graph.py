@@ -62,6 +62,8 @@ class Graph:
         found = {f"{INPUT}.rate": _describe(self.input.rate)}
         for name in self.ancestors(names):
             entry = self.nodes[name]
+            if entry.type == "lif":
+                found["the back end"] = self.file.backend.identity if self.file.backend else "host"
             found[f"{name}.in"] = ", ".join(entry.inputs)
             for key, value in entry.node:
                 if key in type(entry.node).model_fields and key != "model":

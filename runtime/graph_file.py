@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ruamel.yaml import YAML, YAMLError
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
@@ -13,6 +13,9 @@ from ruamel.yaml.scalarbool import ScalarBoolean
 from runtime.errors import InputError, suggest
 from runtime.io.text_decoding import read_text
 from runtime.registry import INSTALL_ROOT
+
+if TYPE_CHECKING:
+    from runtime.backends import Backend
 
 SHIPPED = INSTALL_ROOT / "graphs"
 MOST_BYTES = 1 << 20
@@ -30,6 +33,7 @@ class GraphFile:
     data: dict[str, Any]
     path: Path | None = None
     places: dict[Keys, str] = field(default_factory=dict)
+    backend: "Backend | None" = None  # here, so that every graph made from this one keeps it
 
     @property
     def folder(self) -> Path:

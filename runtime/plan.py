@@ -49,15 +49,22 @@ class Plan:
 
     def delay(self) -> float:
         """The worst-case algorithmic delay of any output, in seconds."""
-        return max(self.steps[self.position[name]].delay for name in self.graph.outputs)
+        backend = self.graph.file.backend
+        added = backend.delay(self) if backend else 0
+        return added + max(self.steps[self.position[name]].delay for name in self.graph.outputs)
 
     def troubles(self, counters: Mapping[str, int]) -> list[str]:
         """A sentence for each of an engine's counters that is not zero."""
-        return [
-            f"{step.node}: {count:,} {meaning}"
+        meanings = {
+            f"{step.node}.{name}": meaning
             for step in self.steps
             for name, meaning in step.program.counters.items()
-            if (count := counters.get(f"{step.node}.{name}"))
+        }
+        return [
+            f"{place}: {count:,} {meanings.get(key, name.replace('_', ' '))}"
+            for key, count in counters.items()
+            for place, _, name in [key.rpartition(".")]
+            if count
         ]
 
     def bytes_of(self, name: str) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
-from runtime.engine import Engine
+from runtime.backends import Processor
 from runtime.errors import SpikelineError
 from runtime.io.sink import Sink
 from runtime.io.source import Gap, Samples
@@ -35,14 +35,16 @@ class Destinations:
 
 
 class Runner:
-    def __init__(self, schedule: Schedule) -> None:
+    def __init__(self, engine: Processor, schedule: Schedule | None) -> None:
+        """Only the host's engine has a schedule, whose spikes and state can be looked at."""
         self.schedule = schedule
-        self.engine = Engine(schedule)
-        self._totals = schedule.spike_totals()
+        self.engine = engine
+        self._totals = schedule.spike_totals() if schedule else {}
         self.account = Account(self.engine.rate, spikes=dict.fromkeys(self._totals, 0))
 
     def resume(self, checkpoint: Checkpoint) -> None:
         self.engine.skip(checkpoint.tick)
+        assert self.schedule
         restore(checkpoint, self.schedule)
         self.account.losses.update(checkpoint.losses)
 

@@ -13,6 +13,7 @@ from runtime.io.opening import open_sink, open_source, sink_path
 from runtime.io.output_file import OutputFile
 from runtime.io.sink import Sink, SinkRequest
 from runtime.io.source import Gap, Samples, Source, SourceRequest
+from runtime.plan import Plan
 from runtime.running import privileges
 from runtime.running.checkpoints import Checkpoint, read_checkpoint
 from runtime.running.health import MEANINGS, Account
@@ -21,7 +22,6 @@ from runtime.running.outbox import ThreadedOutbox
 from runtime.running.recovery import Checkpointer, InputPrint, after_checkpoint, reopen_output
 from runtime.running.runner import Destinations, Runner
 from runtime.running.stop_signals import Stop
-from runtime.schedule import Schedule
 
 USUAL_TIMEOUT = 10.0
 View = Callable[[Source, SinkRequest, Account], Sink]
@@ -52,9 +52,9 @@ class Options:
 
 
 class Session:
-    def __init__(self, schedule: Schedule, options: Options, stop: Stop) -> None:
-        self.runner = Runner(schedule)
-        self._plan = schedule.plan
+    def __init__(self, plan: Plan, runner: Runner, options: Options, stop: Stop) -> None:
+        self.runner = runner
+        self._plan = plan
         self._options = options
         self._stop = stop
         self._counting: dict[str, Source | Sink] = {}
@@ -160,8 +160,7 @@ class Session:
                 OutputFile.create(options.record), rows.rate, rows.channels, rows.kind
             )
             to.recorder = stack.enter_context(contextlib.closing(recorder)).write
-        if options.checkpoint:
-            schedule = self.runner.schedule
+        if options.checkpoint and (schedule := self.runner.schedule):
             to.checkpointer = Checkpointer(
                 options.checkpoint, options.checkpoint_every, schedule, files, seen
             )

@@ -3,21 +3,42 @@
 import json
 from typing import TYPE_CHECKING, Any
 
-from tools.cli.options import AsJson, GraphName, Settings, graph_with
+from tools.cli.options import (
+    AsJson,
+    BackendName,
+    BatchBound,
+    Calibration,
+    Device,
+    GraphName,
+    Settings,
+    graph_with,
+    on_backend,
+)
 from tools.cli.tables import table
 
 if TYPE_CHECKING:
     from runtime.plan import Plan
 
 
-def check(graph_name: GraphName, as_json: AsJson = False, settings: Settings = None) -> None:
+def check(
+    graph_name: GraphName,
+    as_json: AsJson = False,
+    settings: Settings = None,
+    backend: BackendName = "host",
+    device: Device = None,
+    calibration: Calibration = None,
+    batch: BatchBound = None,
+) -> None:
     """Validate a graph, and print its streams, memory and worst-case delay."""
     from runtime.plan import make_plan, report_stale_models
 
-    plan = make_plan(graph_with(graph_name, settings))
+    plan = make_plan(
+        on_backend(graph_with(graph_name, settings), backend, device, calibration, batch)
+    )
+    placed = plan.graph.file.backend.describe(plan) if plan.graph.file.backend else None
     report_stale_models(plan.graph)
-    report = _report(plan)
-    print(json.dumps(report) if as_json else _text(report))
+    report = _report(plan) | ({"backend": placed[0]} if placed else {})
+    print(json.dumps(report) if as_json else _text(report) + (f"\n\n{placed[1]}" if placed else ""))
 
 
 def _report(plan: "Plan") -> dict[str, Any]:

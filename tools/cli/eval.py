@@ -5,12 +5,17 @@ from typing import Any
 
 from tools.cli.options import (
     AsJson,
+    BackendName,
+    BatchBound,
+    Calibration,
     Columns,
     Data,
+    Device,
     GraphName,
     Rate,
     Settings,
     graph_with,
+    on_backend,
     source_request,
 )
 from tools.cli.tables import table
@@ -38,6 +43,10 @@ def eval(
     settings: Settings = None,
     columns: Columns = None,
     rate: Rate = None,
+    backend: BackendName = "host",
+    device: Device = None,
+    calibration: Calibration = None,
+    batch: BatchBound = None,
 ) -> None:
     """Score a trained graph on labelled recordings, beside an FFT baseline."""
     from runtime.plan import make_plan, report_stale_models
@@ -47,7 +56,7 @@ def eval(
     from tools.training.recordings import find_recordings
     from tools.training.trainer import needs_labels
 
-    graph = graph_with(graph_name, settings)
+    graph = on_backend(graph_with(graph_name, settings), backend, device, calibration, batch)
     make_plan(graph)
     report_stale_models(graph)
     readout = final_readout(graph)

@@ -42,6 +42,18 @@ Timeout = Annotated[
         metavar="TIME", help="Fail when a device is silent for this long (10s), or `never`."
     ),
 ]
+BackendName = Annotated[
+    str, typer.Option("--backend", metavar="NAME", help="Where it runs: host or dynapse.")
+]
+Device = Annotated[
+    str | None, typer.Option(metavar="NAME", help="For dynapse: samna, samna:SERIAL or emulator.")
+]
+Calibration = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="For dynapse: from `runtime board calibrate`.")
+]
+BatchBound = Annotated[
+    str | None, typer.Option("--batch", metavar="TIME", help="For dynapse: the longest batch.")
+]
 Columns = Annotated[
     str | None,
     typer.Option(metavar="A,B", help="The columns or channels to read, by name or number from 1."),
@@ -83,6 +95,17 @@ def graph_with(name: str, settings: Sequence[str] | None) -> "Graph":
         )
         values[key.strip()] = str(Path(value).absolute()) if is_file else value
     return load_graph(name, values)
+
+
+def on_backend(
+    graph: "Graph", name: str, device: str | None, calibration: Path | None, batch: str | None
+) -> "Graph":
+    from dataclasses import replace
+
+    from runtime.backends import BackendRequest, find_backend
+
+    request = BackendRequest(device, calibration, positive("--batch", batch, "time"))
+    return replace(graph, file=replace(graph.file, backend=find_backend(name, request)))
 
 
 def source_request(

@@ -10,11 +10,16 @@ import typer
 from runtime.errors import InputError, SpikelineError, notice
 from tools.cli.options import (
     AsJson,
+    BackendName,
+    BatchBound,
+    Calibration,
     Columns,
+    Device,
     GraphName,
     Rate,
     Settings,
     graph_with,
+    on_backend,
     positive,
     source_request,
 )
@@ -55,17 +60,21 @@ def profile(
     settings: Settings = None,
     columns: Columns = None,
     rate: Rate = None,
+    backend: BackendName = "host",
+    device: Device = None,
+    calibration: Calibration = None,
+    batch: BatchBound = None,
 ) -> None:
     """Time each chunk and each node, and find a chunk size for a latency budget."""
     import tempfile
 
     from runtime.atomic_file import write_atomically
-    from runtime.engine import Engine
+    from runtime.backends import open_processor
     from runtime.plan import make_plan, report_stale_models
     from runtime.schedule import Schedule
     from tools.profiling import report as reports
     from tools.profiling.chunk_timing import time_chunks, warm_up
-    from tools.profiling.node_timing import time_nodes
+    from tools.profiling.node_timing import NO_NODES, time_nodes
     from tools.profiling.spool import Spool
     from tools.profiling.sweep import recommended, sweep, try_size
     from tools.profiling.trace import as_trace
@@ -74,16 +83,16 @@ def profile(
         positive("--duration", duration, "time"),
         positive("--budget", budget, "time"),
     )
-    graph = graph_with(graph_name, settings)
+    graph = on_backend(graph_with(graph_name, settings), backend, device, calibration, batch)
     _check_outputs({"--plot": plot, "--trace": trace}, graph, address)
     request = source_request(graph, columns, rate, seconds)
     plan = make_plan(graph)
     report_stale_models(graph)
-    schedule = Schedule(plan)
-    engine = Engine(schedule)
+    placed = graph.file.backend.describe(plan) if graph.file.backend else None
 
-    with tempfile.TemporaryFile() as file:
-        spool = Spool(file, address or graph.input.source or "noise", engine.rate, engine.channels)
+    with open_processor(plan) as engine, tempfile.TemporaryFile() as file:
+        name = address or graph.input.source or "noise"
+        spool = Spool(file, name, graph.input.rate, graph.input.channels)
         _fill(spool, graph, address, request)
         swept: reports.Report = {}
         if sweeps or allowed:
@@ -97,9 +106,11 @@ def profile(
         chunks = time_chunks(engine, spool.batches(chunk), 1e9 * chunk / spool.rate, paced=realtime)
         for trouble in plan.troubles(engine.counters):
             notice(trouble)
-        nodes = time_nodes(schedule, spool.batches(chunk))
+        # Nodes are timed one by one only on the host.
+        nodes = NO_NODES if placed else time_nodes(Schedule(plan), spool.batches(chunk))
 
     run = {"graph": graph_name, "input": spool.name, "rate": spool.rate, "chunk": chunk}
+    run |= {"backend": placed[0]} if placed else {}
     report = {"version": reports.JSON_VERSION, **run, "realtime": realtime}
     report |= reports.figures(plan, chunks, nodes) | swept
     for caveat in reports.caveats(report):

@@ -10,11 +10,25 @@ import typer
 from runtime.errors import InputError
 from runtime.running.stop_signals import Stop, stop_on_signals
 from tools.cli import options as shared
-from tools.cli.options import Columns, Duration, GraphName, Input, Rate, Settings, Timeout, positive
+from tools.cli.options import (
+    BackendName,
+    BatchBound,
+    Calibration,
+    Columns,
+    Device,
+    Duration,
+    GraphName,
+    Input,
+    Rate,
+    Settings,
+    Timeout,
+    on_backend,
+    positive,
+)
 
 if TYPE_CHECKING:
     from runtime.graph import Graph
-    from runtime.running.session import Options, View
+    from runtime.running.session import Options, Session, View
 
 
 def _option(metavar: str, text: str, *names: str, **more: Any) -> Any:
@@ -54,6 +68,10 @@ def run(
     cpu: Annotated[int | None, _option("N", "Pin the engine to this core.", min=0)] = None,
     priority: Annotated[int | None, _option("1..99", "Real-time priority.", min=1, max=99)] = None,
     lock_memory: Annotated[bool, typer.Option("--lock-memory", help="Never swap.")] = False,
+    backend: BackendName = "host",
+    device: Device = None,
+    calibration: Calibration = None,
+    batch: BatchBound = None,
 ) -> None:
     """Stream a source through a graph: a live view on a terminal, JSON Lines in a pipe."""
     with stop_on_signals() as stop:
@@ -61,7 +79,9 @@ def run(
         from runtime.running.session import Options
 
         seconds = positive("--duration", duration, "time")
-        graph = shared.graph_with(graph_name, settings)
+        graph = on_backend(
+            shared.graph_with(graph_name, settings), backend, device, calibration, batch
+        )
         if not (address or graph.input.source):
             make_plan(graph)  # a fault in the graph comes first
         address, folder = shared.address_of(graph, address)
@@ -96,15 +116,29 @@ def view_of(title: str) -> "View":
 
 
 def run_session(graph: "Graph", options: "Options", stop: Stop) -> None:
+    from runtime.engine import Engine
     from runtime.plan import make_plan, report_stale_models
+    from runtime.running.runner import Runner
     from runtime.running.session import Session
     from runtime.schedule import Schedule
 
-    plan = make_plan(graph)
+    plan, backend = make_plan(graph), graph.file.backend
+    if backend:
+        backend.describe(plan)
+        if options.checkpoint or options.resume:
+            raise InputError("checkpoints need --backend host: the state is not the host's to save")
     report_stale_models(graph)
     _check_files(graph, options)
     # Kernels compile here, before the source opens and its samples pile up.
-    session = Session(Schedule(plan), options, stop)
+    if backend:
+        with backend.open(plan) as processor:
+            _run(Session(plan, Runner(processor, None), options, stop))
+    else:
+        schedule = Schedule(plan)
+        _run(Session(plan, Runner(Engine(schedule), schedule), options, stop))
+
+
+def _run(session: "Session") -> None:
     try:
         with contextlib.suppress(BrokenPipeError):
             session.run()

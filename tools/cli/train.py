@@ -7,7 +7,20 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from runtime.errors import no_notices
-from tools.cli.options import Columns, Data, GraphName, Rate, Settings, graph_with, source_request
+from tools.cli.options import (
+    BackendName,
+    BatchBound,
+    Calibration,
+    Columns,
+    Data,
+    Device,
+    GraphName,
+    Rate,
+    Settings,
+    graph_with,
+    on_backend,
+    source_request,
+)
 
 if TYPE_CHECKING:
     from runtime.graph import Graph
@@ -22,6 +35,10 @@ def train(
     settings: Settings = None,
     columns: Columns = None,
     rate: Rate = None,
+    backend: BackendName = "host",
+    device: Device = None,
+    calibration: Calibration = None,
+    batch: BatchBound = None,
 ) -> None:
     """Calibrate a graph's thresholds and fit its readout on labelled recordings."""
     from tools.progress import Progress
@@ -29,7 +46,7 @@ def train(
     from tools.training.saving import check_destination
     from tools.training.trainer import learners, needs_labels
 
-    graph = graph_with(graph_name, settings)
+    graph = on_backend(graph_with(graph_name, settings), backend, device, calibration, batch)
     if not learners(graph):
         raise graph.file.error(
             ("nodes",), "no node of this graph learns: there is nothing to train"

@@ -8,11 +8,16 @@ import typer
 
 from runtime.errors import InputError
 from tools.cli.options import (
+    BackendName,
+    BatchBound,
+    Calibration,
     Columns,
+    Device,
     GraphName,
     Rate,
     Settings,
     graph_with,
+    on_backend,
     positive,
     source_request,
 )
@@ -64,6 +69,10 @@ def tune(
     settings: Settings = None,
     columns: Columns = None,
     rate: Rate = None,
+    backend: BackendName = "host",
+    device: Device = None,
+    calibration: Calibration = None,
+    batch: BatchBound = None,
 ) -> None:
     """Search a graph's parameters for the best validation score, then train it.
 
@@ -89,7 +98,7 @@ def tune(
             if value is not None and owner != method:
                 raise InputError(f"{flag} goes with --method {owner}")
     budget = positive("--spike-budget", spike_budget, "frequency")
-    graph = graph_with(graph_name, settings)
+    graph = on_backend(graph_with(graph_name, settings), backend, device, calibration, batch)
     check_destination(graph, out)
     if method == Method.INFORMATION:
         from tools.cli.tune_information import tune_by_information

@@ -18,6 +18,9 @@ class NodeTimes:
     excerpt: Excerpt  # the clock before each node, and after the last
 
 
+NO_NODES = NodeTimes({}, {}, Excerpt(1))
+
+
 def time_nodes(schedule: Schedule, batches: Iterable[Samples]) -> NodeTimes:
     """Resets the schedule's state first."""
     calls = {

@@ -17,6 +17,7 @@ Purpose = Literal["run", "train", "test"]
 _MODULES = {
     "texture": "fingertip",
     "heartbeat": "ecg",
+    **{f"chip_{name}": "families" for name in ("sinusoid", "gabor", "gauss", "double_gauss")},
     "mackey_glass": "mackey_glass",
     "band_limited": "band_limited",
     **dict.fromkeys(("pulse_waves", "action_potentials"), "waveforms"),

@@ -79,6 +79,24 @@ FAMILIES = {
 }
 
 
+_KILOHERTZ = {"frequency": (500, 1500)}
+_CHIP_HUMP = {"amplitude": (1, 3), "width": (0.6e-3, 1e-3)}
+CHIP_FAMILIES = {
+    f"chip_{name}": Family(f"chip_{name}", shape, ranges, 0.01)
+    for name, shape, ranges in (
+        ("sinusoid", _sinusoid, {"amplitude": (5, 10), **_KILOHERTZ}),
+        ("gabor", _gabor, {"width": (2e-3, 3e-3), **_KILOHERTZ}),
+        ("gauss", _gauss, {"amplitude": (1, 6), "width": (0.2e-3, 1.3e-3)}),
+        # The paper gives only the 20 ms of its simulation, which a 10 ms stimulus cannot hold.
+        (
+            "double_gauss",
+            partial(_double_gauss, apart=2e-3),
+            {f"{k}_{n}": r for n in (1, 2) for k, r in _CHIP_HUMP.items()},
+        ),
+    )
+}
+
+
 @dataclass(frozen=True)
 class Stimulus:
     family: Family
@@ -112,7 +130,11 @@ def _tail(last: Stimulus, rate: float) -> Samples:
 
 
 def _families(demo: Demo) -> list[Family]:
-    return list(FAMILIES.values()) if demo.name == "families" else [FAMILIES[demo.name]]
+    return (
+        list(FAMILIES.values())
+        if demo.name == "families"
+        else [(FAMILIES | CHIP_FAMILIES)[demo.name]]
+    )
 
 
 class StimulusStream(Source):

@@ -1,18 +1,18 @@
 """Streams recordings through a graph on every core."""
 
+import contextlib
 import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from runtime.engine import Engine
+from runtime.backends import Processor, open_processor
 from runtime.errors import notice
 from runtime.graph import Graph
 from runtime.io.feed import at_graph_rate
 from runtime.io.source import Gap
 from runtime.outputs import concatenate
 from runtime.plan import make_plan
-from runtime.schedule import Schedule
 from tools.parallel import thread_map
 from tools.progress import Progress
 from tools.training.recordings import Recording
@@ -31,16 +31,22 @@ class Streamer:
     def run(self, title: str, graph: Graph, keep: Callable[[dict[str, Any]], Kept]) -> list[Kept]:
         """What `keep` takes from each recording's outputs. Every recording starts afresh."""
         plan = make_plan(graph)
-        local = threading.local()
+        idle: list[Processor] = []
+        backend = graph.file.backend
 
         def one(recording: Recording) -> tuple[Kept, dict[str, int], float]:
-            if not hasattr(local, "engine"):
-                local.engine = Engine(Schedule(plan))
-            outputs, rate = stream_recording(local.engine, graph, recording)
-            return keep(outputs), local.engine.counters, rate
+            with lock:
+                engine = idle.pop() if idle else opened.enter_context(open_processor(plan))
+            outputs, rate = stream_recording(engine, graph, recording)
+            result = keep(outputs), engine.counters, rate
+            idle.append(engine)
+            return result
 
-        runs = thread_map(one, self.recordings)
-        results = list(self.progress.track(runs, title, len(self.recordings)))
+        with contextlib.ExitStack() as opened:
+            lock = threading.Lock()
+            # A board carries state from one recording to the next, so their order must be fixed.
+            runs = map(one, self.recordings) if backend else thread_map(one, self.recordings)
+            results = list(self.progress.track(runs, title, len(self.recordings)))
         counters = sum((Counter(counted) for _, counted, _ in results), Counter[str]())
         troubles = plan.troubles(counters) + [
             f"{count} recordings are at {rate:g} Hz: resampling to {graph.input.rate:g} Hz"
@@ -55,7 +61,7 @@ class Streamer:
 
 
 def stream_recording(
-    engine: Engine, graph: Graph, recording: Recording
+    engine: Processor, graph: Graph, recording: Recording
 ) -> tuple[dict[str, Any], float]:
     """A whole recording's outputs, and the rate that it was recorded at."""
     engine.reset()

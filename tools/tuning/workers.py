@@ -31,6 +31,11 @@ def _cluster(address: str, objective: Objective) -> Iterator[None]:
 
 @contextlib.contextmanager
 def parallel_scorer(objective: Objective, jobs: int | None, dask: str | None) -> Iterator[Scorer]:
+    backend = objective.graph.file.backend
+    if backend and backend.is_exclusive:
+        if dask:
+            raise InputError("--dask cannot share one board among its workers")
+        jobs = 1
     batches = POPULATION + 1 if dask else jobs or joblib.cpu_count()
     with contextlib.ExitStack() as stack:
         if dask:

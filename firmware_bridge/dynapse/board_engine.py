@@ -1,0 +1,199 @@
+"""Runs a graph with its populations on a board.
+
+One engine runs ahead, to get the spikes that feed the board. A second runs the whole graph behind
+it, as far as the board has answered, with the board's spikes in place of the populations'. So
+answers come later, but every time in them is true.
+"""
+
+from collections import deque
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from firmware_bridge.dynapse.batching import EVENT, Batcher, Closed, Limits
+from firmware_bridge.dynapse.board import CHIP_NEURONS, CHIPS, Board, Numbers
+from firmware_bridge.dynapse.forwarder import REST, Forwarder
+from firmware_bridge.dynapse.mapper import Placement
+from runtime.engine import Engine
+from runtime.outputs import concatenate
+from runtime.plan import Plan, make_plan
+from runtime.schedule import Schedule
+
+HOT_EVENTS = 200  # after a batch that ended at rest, before we look for hot neurons
+
+
+def from_board(t: Any, s: Any, source: Any, out: Any, start: int, ticks: int) -> None:
+    """The kernel of a population on the board: its buffer has been filled already."""
+
+
+class Population:
+    """One node's spikes, from the board's answers to the engine's buffer."""
+
+    def __init__(self, ids: Numbers, once: int, buffer: Any) -> None:
+        self._units = np.full(CHIPS * CHIP_NEURONS, -1)
+        self._units[ids] = np.arange(len(ids))
+        self._size, self._once, self._buffer = len(ids), once, buffer
+        self.clear()
+
+    def clear(self) -> None:
+        self._waiting = np.empty(0, np.int64)  # tick × size + unit, in order
+        self._burst_end = 0
+        self._fired = np.zeros(self._size, bool)
+        self._buffer.used[0] = 0
+
+    def add(self, ticks: Numbers, neurons: Numbers) -> None:
+        units = self._units[neurons]
+        spikes = np.unique((ticks * self._size + units)[units >= 0])
+        self._waiting = np.append(self._waiting, self._firsts(spikes) if self._once else spikes)
+
+    def _firsts(self, spikes: Numbers) -> Numbers:
+        """The silicon cannot fire only once, so its later spikes in a burst are left out here."""
+        kept = [spikes[:0]]
+        while len(spikes):
+            if spikes[0] // self._size >= self._burst_end:
+                self._burst_end = spikes[0] // self._size + self._once
+                self._fired[:] = False
+            burst, spikes = np.split(
+                spikes, [np.searchsorted(spikes, self._burst_end * self._size)]
+            )
+            units, firsts = np.unique(burst % self._size, return_index=True)
+            kept.append(burst[np.sort(firsts[~self._fired[units]])])
+            self._fired[units] = True
+        return np.concatenate(kept)
+
+    def deliver(self, start: int, ticks: int) -> None:
+        due = np.searchsorted(self._waiting, (start + ticks) * self._size)
+        self._buffer.tick[:due], self._buffer.unit[:due] = np.divmod(
+            self._waiting[:due] - start * self._size, self._size
+        )
+        self._buffer.used[0], self._waiting = due, self._waiting[due:]
+
+
+class BoardEngine:
+    def __init__(self, plan: Plan, placement: Placement, board: Board, limits: Limits) -> None:
+        self.rate, self.channels = plan.graph.input.rate, plan.graph.input.channels
+        self._placement, self._board, self._limits, self._block = (
+            placement,
+            board,
+            limits,
+            plan.block,
+        )
+        self._ahead = Engine(Schedule(make_plan(plan.graph.only(placement.inputs))))
+        steps = list(plan.steps)
+        for at in (plan.position[name] for name in placement.populations):
+            fed = replace(steps[at].program, kernel=from_board, tables=(), state=())
+            steps[at] = replace(steps[at], program=fed)
+        schedule = Schedule(replace(plan, steps=steps))
+        self._behind = Engine(schedule)
+        self._populations = [
+            Population(
+                ids,
+                round((dict(plan.graph.nodes[name].node)["once"] or 0) * self.rate),
+                schedule.buffer(name),
+            )
+            for name, ids in placement.populations.items()
+        ]
+        self._forwarder = Forwarder(board, placement)
+        self._forwarder.start(expect_rest=not limits.tonic)
+        self._begin()
+
+    def _begin(self) -> None:
+        self._batcher = Batcher(self._limits, self.tick)
+        self._samples: deque[NDArray[Any]] = deque()
+        self._last = np.zeros((1, self.channels), np.float32)
+        for population in self._populations:
+            population.clear()
+
+    @property
+    def tick(self) -> int:
+        return self._ahead.tick
+
+    @property
+    def counters(self) -> dict[str, int]:
+        ours = {f"dynapse.{name}": count for name, count in self._forwarder.counters.items()}
+        lost = {
+            f"dynapse.{name}": count for name, count in getattr(self._board, "counters", {}).items()
+        }
+        return self._behind.counters | ours | lost
+
+    def process(self, samples: ArrayLike) -> dict[str, Any]:
+        samples = np.array(samples, np.float32)
+        events = self._events(self._ahead.process(samples))
+        if len(samples):
+            self._samples.append(samples)
+            self._last = samples[-1:].reshape(1, -1)
+        return _joined(self._advance(events, ending=False))
+
+    process_view = process
+
+    def finish(self) -> dict[str, Any]:
+        return _joined([*self._advance(np.empty(0, EVENT), ending=True), self._behind.finish()])
+
+    def skip(self, ticks: int, *, hold: bool = False) -> dict[str, Any]:
+        if hold:
+            is_spikes = self._behind._plan.graph.input.kind == "spikes"
+            return self.process(np.repeat(self._last * (not is_spikes), ticks, axis=0))
+        parts = [*self._advance(np.empty(0, EVENT), ending=True), self._behind.skip(ticks)]
+        self._ahead.skip(ticks)
+        self._rest()
+        return _joined(parts)
+
+    def reset(self) -> None:
+        self._ahead.reset()
+        self._behind.reset()
+        self._forwarder.counters.subtract(self._forwarder.counters)
+        self._rest()
+
+    def _rest(self) -> None:
+        self._board.wait(self._limits.quiet / self.rate)
+        self._board.read()
+        self._begin()
+
+    def _events(self, outputs: dict[str, Any]) -> NDArray[np.void]:
+        parts = []
+        for name, (tags, masks) in self._placement.inputs.items():
+            spikes = outputs[name]
+            part = np.empty(len(spikes), EVENT)
+            # A spike acts from its tick's start at the earliest, as on the host: a tick after its time.
+            part["tick"], part["time"] = spikes.ticks, spikes.times + 1 / self.rate
+            part["tag"], part["mask"] = tags[spikes.units], masks[spikes.units]
+            parts.append(part[part["mask"] > 0])
+        events = np.concatenate(parts)
+        return events[np.lexsort((events["time"], events["tick"]))] if len(parts) > 1 else events
+
+    def _advance(self, events: NDArray[np.void], *, ending: bool) -> list[dict[str, Any]]:
+        for closed in self._batcher.add(events, self.tick, ending=ending):
+            self._play(closed)
+        parts = []
+        while (behind := self._batcher.settled - self._behind.tick) > 0:
+            samples = self._samples.popleft()
+            if len(samples) > (size := min(behind, self._block)):
+                self._samples.appendleft(samples[size:])
+            parts.append(self._run_behind(samples[:size]))
+        return [*parts, self._run_behind(self._last[:0])]
+
+    def _run_behind(self, samples: NDArray[Any]) -> dict[str, Any]:
+        for population in self._populations:
+            population.deliver(self._behind.tick, len(samples))
+        return self._behind.process(samples)
+
+    def _play(self, batch: Closed) -> None:
+        times = np.maximum(batch.events["time"] - batch.start / self.rate, 0)
+        listen = (batch.end - batch.start) / self.rate - (times[-1] if len(times) else 0)
+        late = self._forwarder.counters["late_events"]
+        seconds, neurons = self._forwarder.play(
+            times, batch.events["tag"], batch.events["mask"], listen
+        )
+        ticks = np.minimum(batch.start + (seconds * self.rate).astype(np.int64), batch.end - 1)
+        for population in self._populations:
+            population.add(ticks, neurons)
+        if batch.at_rest and self._forwarder.counters["late_events"] - late > HOT_EVENTS:
+            self._board.wait(REST)
+            self._forwarder.counters["late_events"] += len(self._board.read().stamps)
+            self._forwarder.silence_hot(REST)
+
+
+def _joined(parts: list[dict[str, Any]]) -> dict[str, Any]:
+    return {name: concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -1,0 +1,135 @@
+"""Plays timed events through the board's generator, and times the answers on the same clock."""
+
+from collections import Counter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_bridge.dynapse.board import (
+    GENERATOR_HERTZ,
+    MOST_EVENTS,
+    MOST_INTERVAL,
+    STAMP_WRAP,
+    Batch,
+    Board,
+    Numbers,
+)
+from firmware_bridge.dynapse.mapper import Placement
+from runtime.errors import SpikelineError, notice
+
+Seconds = NDArray[np.float64]
+MULTIPLIER = GENERATOR_HERTZ // 1_000_000  # one unit of interval is 1 µs
+LEAD_IN = 1e-3  # from the marker to the first event
+LATE_BOUND = 0.015  # how long we wait for spikes on their way; the USB driver groups them by 10 ms
+GUARD = 0.5  # idle events after a batch, in which the host must stop it before it plays again
+REST = 0.1  # listened to at the start, for neurons that fire unprompted
+HOT_SPIKES = 3
+_PIECE = MOST_EVENTS // 2  # leaves room for idle events
+
+
+class Forwarder:
+    def __init__(self, board: Board, placement: Placement) -> None:
+        self.counters = Counter(
+            dict.fromkeys(
+                ("late_events", "lost_markers", "replays", "split_batches", "hot_neurons"), 0
+            )
+        )
+        self._board = board
+        self._placement = placement
+        self._offset: int | None = None  # a marker's stamp, less the host's clock at its start
+        self._silenced: set[int] = set()
+
+    def start(self, *, expect_rest: bool = True) -> None:
+        """Configure the board, silence its hot neurons, and align the two clocks."""
+        self._board.configure(self._placement.configuration)
+        self._board.read()
+        if expect_rest:
+            self.silence_hot(REST)
+        for _ in range(5):
+            self.play(np.empty(0), np.empty(0, np.int64), np.empty(0, np.int64), 0)
+            if self._offset is not None:
+                self.counters["lost_markers"] = self.counters["late_events"] = 0
+                return
+        raise SpikelineError(
+            f"{self._board.name}: the board does not answer; try `runtime board test`"
+        )
+
+    def silence_hot(self, seconds: float) -> None:
+        """Those that fire with no input."""
+        self._board.wait(seconds)
+        neurons, spikes = np.unique(self._board.read().neurons, return_counts=True)
+        hot = set(neurons[spikes >= HOT_SPIKES].tolist()) - self._silenced
+        if hot:
+            self._silenced |= hot
+            self._board.silence(sorted(self._silenced))
+            self.counters["hot_neurons"] += len(hot)
+            notice(f"{self._board.name}: silenced {len(hot)} neurons that fire with no input")
+
+    def play(
+        self, times: Seconds, tags: Numbers, core_masks: Numbers, listen: float
+    ) -> tuple[Seconds, Numbers]:
+        """The spikes, in order, from time 0 until `listen` after the last event."""
+        if len(times) > _PIECE:
+            self.counters["split_batches"] += 1
+            cut = times[_PIECE]
+            first = self.play(
+                times[:_PIECE], tags[:_PIECE], core_masks[:_PIECE], cut - times[_PIECE - 1]
+            )
+            rest = self.play(times[_PIECE:] - cut, tags[_PIECE:], core_masks[_PIECE:], listen)
+            return np.append(first[0], rest[0] + cut), np.append(first[1], rest[1])
+        board, end = self._board, (times[-1] if len(times) else 0) + listen
+        batch = self._batch(times, tags, core_masks, end)
+        self.counters["late_events"] += len(board.read().stamps)
+        board.play(batch)
+        try:
+            began = board.now()
+            board.wait(LEAD_IN + end + LATE_BOUND)
+        finally:
+            board.stop()
+        stamps, neurons = board.read()
+        is_marker = neurons == self._placement.marker[2]
+        zero = self._zero(stamps[is_marker], began, int(batch.intervals.sum()))
+        seconds = _since(stamps[~is_marker], zero) / 1e6 - LEAD_IN
+        within = (seconds >= 0) & (seconds < end)
+        self.counters["late_events"] += int(np.sum(~within))
+        order = np.argsort(seconds[within], kind="stable")
+        return seconds[within][order], neurons[~is_marker][within][order]
+
+    def _zero(self, markers: Numbers, began: float, length: int) -> int:
+        """The stamp of the batch's start: its marker's, or else worked out from the host's clock."""
+        host = round(began * 1e6)
+        if not len(markers):
+            self.counters["lost_markers"] += 1
+            return host + (self._offset or 0)
+        since = _since(markers, int(markers[0]))
+        self.counters["replays"] += int(np.ptp(since) > length / 2)
+        zero = int(markers[since.argmin()])
+        self._offset = zero - host
+        return zero
+
+    def _batch(self, times: Seconds, tags: Numbers, core_masks: Numbers, end: float) -> Batch:
+        marker_tag, marker_mask, _ = self._placement.marker
+        idle = self._placement.idle_tag
+        # Absolute times are rounded, so that errors do not add up; no two events share a unit.
+        at = np.round(1e6 * np.concatenate([[0], LEAD_IN + times, [LEAD_IN + end + GUARD]]))
+        order = np.arange(len(at))
+        waits = np.diff(np.maximum.accumulate(at.astype(np.int64) - order) + order, prepend=-1)
+        fillers = (waits - 1) // MOST_INTERVAL  # idle events that bridge a long wait
+        places = np.cumsum(fillers + 1) - 1
+        size = places[-1] + 1
+        batch = Batch(
+            np.full(size, idle),
+            np.full(size, MOST_INTERVAL),
+            np.full(size, marker_mask),
+            self._placement.chip,
+            MULTIPLIER,
+        )
+        batch.tags[places] = np.concatenate([[marker_tag], tags, [idle]])
+        batch.intervals[places] = waits - fillers * MOST_INTERVAL
+        batch.core_masks[places[1:-1]] = core_masks
+        return batch
+
+
+def _since(stamps: Numbers, zero: int) -> Numbers:
+    """Signed µs, whether or not the stamps wrapped on the way."""
+    return (stamps - zero + STAMP_WRAP // 2) % STAMP_WRAP - STAMP_WRAP // 2

@@ -1,0 +1,76 @@
+"""Where a graph runs, if not in numba on the host. Found through `spikeline.backends`."""
+
+import contextlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+from numpy.typing import ArrayLike
+
+from runtime.engine import Engine
+from runtime.errors import InputError, suggest
+from runtime.plan import Plan
+from runtime.registry import plugins
+from runtime.schedule import Schedule
+
+
+class Processor(Protocol):
+    """What `Engine` is, to those who feed it. Its outputs may lag behind its input."""
+
+    @property
+    def rate(self) -> float: ...
+    @property
+    def tick(self) -> int: ...
+    @property
+    def counters(self) -> dict[str, int]: ...
+    def process(self, samples: ArrayLike) -> dict[str, Any]: ...
+    def process_view(self, samples: ArrayLike) -> Mapping[str, Any]: ...
+    def finish(self) -> dict[str, Any]: ...
+    def skip(self, ticks: int, *, hold: bool = False) -> dict[str, Any]: ...
+    def reset(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class BackendRequest:
+    device: str | None = None
+    calibration: Path | None = None
+    batch: float | None = None
+
+
+class Backend(ABC):
+    # What a model must have been trained on to suit it; the host, if it gives the host's bits.
+    identity = "host"
+    is_exclusive = False  # there is one device, so only one processor at a time
+
+    @abstractmethod
+    def describe(self, plan: Plan) -> tuple[dict[str, Any], str]:
+        """For `runtime check`, as data and as text. Raises InputError if the graph does not fit."""
+
+    def delay(self, plan: Plan) -> float:
+        """What it adds to the worst-case delay, in seconds."""
+        return 0.0
+
+    @abstractmethod
+    def open(self, plan: Plan) -> contextlib.AbstractContextManager[Processor]: ...
+
+
+def find_backend(name: str, request: BackendRequest) -> Backend | None:
+    if name == "host":
+        if request != BackendRequest():
+            raise InputError("--device, --calibration and --batch need a --backend")
+        return None
+    known = plugins("backends")
+    if name not in known:
+        raise InputError(f"--backend {name}: no such back end; {suggest(name, ['host', *known])}")
+    return known[name].load()(request)
+
+
+@contextlib.contextmanager
+def open_processor(plan: Plan) -> Iterator[Processor]:
+    backend = plan.graph.file.backend
+    with (
+        backend.open(plan) if backend else contextlib.nullcontext(Engine(Schedule(plan))) as opened
+    ):
+        yield opened

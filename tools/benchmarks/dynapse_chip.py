@@ -1,0 +1,61 @@
+"""Costa and De Luca's chip experiment, through the mapper and the EMULATED DYNAP-SE."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from firmware_bridge.dynapse.backend import Dynapse
+from runtime.backends import BackendRequest
+from runtime.errors import no_notices
+from runtime.graph import Graph, load_graph
+from tools.cli.tables import table
+from tools.parallel import thread_map
+from tools.stimuli.demo import Demo
+from tools.stimuli.families import CHIP_FAMILIES, recordings
+from tools.training.evaluation import evaluate
+from tools.training.trainer import train
+
+SEEDS, TRAINING, TEST = 5, 500, 200
+# Each family's step and threshold, by validation on the host and on a board that is not scored.
+SETTINGS = {
+    "sinusoid": (0.4, 1.0),
+    "gabor": (0.1, 1.0),
+    "gauss": (0.05, 2.0),
+    "double_gauss": (0.04, 2.0),
+}
+
+
+def on_board(graph: Graph, seed: int | None) -> Graph:
+    backend = None if seed is None else Dynapse(BackendRequest(f"emulator?seed={seed}"))
+    return replace(graph, file=replace(graph.file, backend=backend))
+
+
+def kendall(
+    family: str, trained_on: int | None, *tested_on: int | None, training: int = TRAINING
+) -> list[float]:
+    delta, threshold = SETTINGS[family.removeprefix("chip_")]
+    graph = load_graph("one_spike_chip", {"adm.delta": delta, "lif.threshold": threshold})
+    rate = graph.input.rate
+    graph = train(
+        on_board(graph, trained_on), recordings(Demo(family, count=training), rate, "train")
+    )
+    test = recordings(Demo(family, count=TEST), rate, "test")
+    scores = [evaluate(on_board(graph, seed), "answer", test) for seed in tested_on]
+    return [(each["kendall"] or 0) * each["found_once"] for each in scores]  # a miss counts
+
+
+def main() -> None:
+    print("Kendall's τ on an EMULATED board; the paper has 0.86 ± 0.04 on real ones")
+    rows: list[list[str]] = [["board", *CHIP_FAMILIES, "mean", "on another board"]]
+    with no_notices():
+        for seed in (*range(SEEDS), None):
+            other = 0 if seed is None else (seed + 1) % SEEDS
+            jobs = [(family, seed, seed, other) for family in CHIP_FAMILIES]
+            own, moved = np.transpose(list(thread_map(kendall, *zip(*jobs, strict=True))))
+            name = "host" if seed is None else f"seed {seed}"
+            rows.append([name, *(f"{tau:.3f}" for tau in (*own, own.mean(), moved.mean()))])
+    print(table(rows))
+
+
+if __name__ == "__main__":
+    main()
