@@ -1,0 +1,147 @@
+"""Maps a graph's `lif` populations onto a DYNAP-SE1. No mapping has been tried on a real board."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from firmware_bridge.dynapse.board import (
+    CHIP_NEURONS,
+    CORE_NEURONS,
+    Configuration,
+    Numbers,
+    Synapse,
+)
+from firmware_bridge.dynapse.calibration import Calibration
+from firmware_bridge.dynapse.currents import MARKER, MARKER_STRENGTH, CoreBiases
+from firmware_bridge.dynapse.layout import Core, Part, Tags, place
+from firmware_bridge.dynapse.placement import CoreReport, Marker, Placement
+from firmware_bridge.dynapse.populations import Population, Sender, read_populations
+from firmware_bridge.dynapse.quantisation import Repeats, quantise
+from runtime.plan import Plan
+
+__all__ = ["Placement", "map_graph"]
+
+
+def map_graph(plan: Plan, calibration: Calibration | None = None) -> Placement:
+    """Raises InputError, naming the node and the cause, if the graph does not fit."""
+    graph, factors = plan.graph, calibration.factors if calibration else {}
+    populations = read_populations(plan)
+    parts, marker_core = place(graph, populations)
+    repeats = {core: _repeats(part, core == marker_core) for core, part in parts.items()}
+    tags = Tags(_reaches(parts, repeats))
+    configuration = Configuration()
+    ids = {p.name: np.zeros(len(p.from_host), np.int64) for p in populations}
+    for core, part in parts.items():
+        with graph.blaming(part.population.name):
+            ids[part.population.name][part.units] = tags.number(core, part)
+            for unit in part.units.tolist():
+                if (sender := (part.population.name, unit)) in tags.reaches:
+                    neuron = int(ids[part.population.name][unit])
+                    configuration.routes[neuron] = tags.routes(sender, core[0])
+    with graph.blaming(populations[-1].name):
+        idle_tag = tags.unheard()
+    inputs = _inputs(plan, populations, tags, idle_tag)
+
+    biases, reports = {}, []
+    for core, part in parts.items():
+        with graph.blaming(part.population.name):
+            biases[core] = _biases(part, repeats[core], factors.get(core, {}))
+        neurons = ids[part.population.name][part.units]
+        configuration.synapses |= _synapses(part, neurons, repeats[core], tags)
+        reports.append(_report(core, part, repeats[core], biases[core]))
+
+    with graph.blaming(populations[-1].name):
+        marker = Marker(tags.unheard(marker_core), 1 << marker_core[1], _spare(marker_core, ids))
+        if marker_core in parts:
+            _share_with_marker(biases[marker_core], parts[marker_core])
+        else:
+            biases[marker_core] = own = CoreBiases(MARKER, factors.get(marker_core, {}))
+            own.set_synapse(Synapse.AMPA, "", MARKER.tau_syn, MARKER_STRENGTH)
+    kind = Synapse.NMDA if marker_core in parts else Synapse.AMPA
+    configuration.synapses[marker.neuron] = [(marker.tag, kind)]
+    configuration.biases = {core: chosen.settings for core, chosen in biases.items()}
+    notes = [f"{p.name}: {note}." for p in populations for note in p.notes]
+    if marker_core in parts:
+        notes.append("No core is free, so the marker shares one and is less sure to fire once.")
+    calibrated = all(core in factors for core in parts)
+    return Placement(
+        configuration, ids, inputs, marker_core[0], marker, idle_tag, reports, calibrated, notes
+    )
+
+
+def _repeats(part: Part, has_marker: bool) -> Repeats:
+    """Recurrent weights get NMDA, and so a strength of their own, unless the marker needs it."""
+    population = part.population
+    forward, recurrent = population.forward[:, part.units], population.recurrent[:, part.units]
+    weights = {Synapse.AMPA: forward, Synapse.NMDA: recurrent}
+    if has_marker:
+        weights = {Synapse.AMPA: forward + recurrent}
+    return quantise(weights | {Synapse.GABA_B: population.inhibition[:, part.units]})
+
+
+def _reaches(parts: dict[Core, Part], repeats: dict[Core, Repeats]) -> dict[Sender, set[Core]]:
+    reaches = defaultdict(set)
+    for core, part in parts.items():
+        for counts in repeats[core].counts.values():
+            for row in np.flatnonzero(counts.any(axis=1)):
+                reaches[part.population.senders[row]].add(core)
+    return dict(reaches)
+
+
+def _inputs(
+    plan: Plan, populations: list[Population], tags: Tags, idle_tag: int
+) -> dict[str, tuple[Numbers, Numbers]]:
+    names = [population.name for population in populations]
+    inputs = {}
+    for name in names:
+        for source in plan.graph.nodes[name].inputs:
+            if source in names or source in inputs:
+                continue
+            width = plan.stream(source).width
+            inputs[source] = chosen, masks = np.full(width, idle_tag), np.zeros(width, np.int64)
+            with plan.graph.blaming(name):
+                for unit in range(width):
+                    if cores := tags.reaches.get((source, unit)):
+                        chosen[unit] = tags.generate((source, unit))
+                        masks[unit] = sum(1 << core for _, core in cores)
+    return inputs
+
+
+def _biases(part: Part, repeats: Repeats, factors: dict[str, float]) -> CoreBiases:
+    biases = CoreBiases(part.dynamics, factors)
+    for kind, strength in repeats.strengths.items():
+        own_tau = kind == Synapse.GABA_B and part.dynamics.tau_inh != part.dynamics.tau_syn
+        parameter = "tau_inh" if own_tau else "tau_syn"
+        biases.set_synapse(kind, parameter, getattr(part.dynamics, parameter), strength)
+    return biases
+
+
+def _synapses(
+    part: Part, neurons: Numbers, repeats: Repeats, tags: Tags
+) -> dict[int, list[tuple[int, Synapse]]]:
+    synapses: dict[int, list[tuple[int, Synapse]]] = {neuron: [] for neuron in neurons.tolist()}
+    for kind, counts in repeats.counts.items():
+        for row, column in np.argwhere(counts).tolist():
+            tag = tags.of[part.population.senders[row]]
+            synapses[int(neurons[column])] += [(tag, kind)] * int(counts[row, column])
+    return synapses
+
+
+def _spare(core: Core, ids: dict[str, Numbers]) -> int:
+    first = core[0] * CHIP_NEURONS + core[1] * CORE_NEURONS
+    taken = np.concatenate(list(ids.values()))
+    return int(np.setdiff1d(np.arange(first, first + CORE_NEURONS), taken)[-1])
+
+
+def _share_with_marker(biases: CoreBiases, part: Part) -> None:
+    """A pulse of ten thresholds' charge, which is over well within the refractory time."""
+    tau = min(part.dynamics.refractory / 10, MARKER.tau_syn)
+    biases.set_synapse(Synapse.NMDA, "refractory", tau, 10 * (1 + part.dynamics.tau_mem / tau))
+
+
+def _report(core: Core, part: Part, repeats: Repeats, biases: CoreBiases) -> CoreReport:
+    fan_in = np.max(sum(counts.sum(axis=0) for counts in repeats.counts.values()))
+    error = (repeats.squared_error / (repeats.squared_weights or 1)) ** 0.5
+    kinds = [kind.name for kind in repeats.counts]
+    name, errors = part.population.name, dict(biases.errors)
+    return CoreReport(name, *core, len(part.units), int(fan_in), kinds, round(error, 9), errors)
