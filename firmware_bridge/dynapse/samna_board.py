@@ -39,7 +39,7 @@ def open_board(serial: str | None = None) -> Board:
         samna = import_extra("samna", "dynapse", "a DYNAP-SE board")
     except InputError as error:
         raise InputError(f"{error}; {_EMULATOR}") from None
-    except Exception as error:  # its first import runs an installer, which can fail in any way
+    except (Exception, SystemExit) as error:  # its first import runs an installer
         raise InputError(f"samna does not load ({_cause(error)}); {_EMULATOR}") from None
     with _faults("DYNAP-SE: cannot look for boards", _EMULATOR):
         _start_node(samna)
@@ -47,7 +47,7 @@ def open_board(serial: str | None = None) -> Board:
     return _SamnaBoard(samna, entry)
 
 
-def _cause(error: Exception) -> str:
+def _cause(error: BaseException) -> str:
     return (str(error).strip() or type(error).__name__).splitlines()[0]
 
 
