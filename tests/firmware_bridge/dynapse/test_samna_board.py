@@ -7,6 +7,7 @@ import pytest
 from firmware_bridge.dynapse import samna_board
 from firmware_bridge.dynapse.biases import QUIET
 from firmware_bridge.dynapse.board import MOST_EVENTS, STAMP_WRAP, Batch, Configuration, Synapse
+from firmware_bridge.dynapse.emulator import Emulator
 from firmware_bridge.dynapse.samna_board import open_board
 from runtime.errors import InputError, SpikelineError
 from tests.conftest import ROOT
@@ -233,3 +234,19 @@ samna_board.open_board()
 """
     printed = subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True)
     assert printed == "generator.stop device.close_device\n"
+
+
+@pytest.mark.parametrize("generation", GENERATIONS)
+def test_a_graph_runs_through_the_driver(monkeypatch, cli, generation):
+    bench = Bench(monkeypatch, generation, emulator=Emulator())
+    result = cli("run", "one_spike", "--backend", "dynapse", "--duration", "2s")
+    assert result.status == 0, result
+    assert "never met a real DYNAP-SE" in result.err
+    assert not bench.opened and not bench.running
+    direct = cli(
+        "run", "one_spike", "--backend", "dynapse", "--device", "emulator", "--duration", "2s"
+    )
+    # The driver waits after configuring, which shifts the emulator's jitter but not its neurons.
+    assert len(result.records) == len(direct.records) > 0
+    times = [[record["t"] for record in run.records] for run in (result, direct)]
+    np.testing.assert_allclose(*times, atol=0.002)
