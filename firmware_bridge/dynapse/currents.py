@@ -17,6 +17,8 @@ from runtime.errors import ParameterError
 
 GAIN_CURRENT = 4 * dpi.FLOOR_CURRENT  # still above the floor on a board that gives a third
 SYNAPSE_GAIN = 4.0
+# A passing input must overshoot the steady threshold, where the feedback only just takes over.
+OVERDRIVE = 1.1
 MARKER = Dynamics(tau_mem=100e-6, tau_syn=50e-6, tau_inh=50e-6, refractory=2e-3, bias=0.0)
 MARKER_STRENGTH = 200.0
 
@@ -41,7 +43,7 @@ class CoreBiases:
         """One connection adds `strength` thresholds to a current that decays with `tau`."""
         names = dpi.SYNAPSE_BIASES[kind]
         leak = self._set_time(names.leak, parameter, tau)
-        product = strength * self._unit * leak  # of the gain and weight currents
+        product = OVERDRIVE * strength * self._unit * leak  # of the gain and weight currents
         gain = min(SYNAPSE_GAIN * leak, max(product / GAIN_CURRENT, GAIN_CURRENT))
         gain = max(gain, 2 * product / self._most(names.weight))
         gain = self._set(names.gain, "weights", min(gain, self._most(names.gain)))
