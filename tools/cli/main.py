@@ -19,6 +19,7 @@ COMMANDS = (
     "identify",
     "record",
     "profile",
+    "board",
     "nodes",
     "init",
     "reproduce",

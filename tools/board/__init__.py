@@ -1,0 +1,1 @@
+"""Checks and measures a DYNAP-SE, through the Board interface alone."""

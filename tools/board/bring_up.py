@@ -1,0 +1,191 @@
+"""The checks to make first on a real board, and their report."""
+
+import platform
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib import metadata
+from typing import NamedTuple
+
+import numpy as np
+
+from firmware_bridge.dynapse.biases import DPI_CHARGE, QUIET, SYNAPSE_BIASES, nearest_bias
+from firmware_bridge.dynapse.board import CORE_NEURONS, Board, Configuration, Synapse
+from tools.board.listening import IDLE_TAG, SETTLE, TAG, listen, spike_times, train
+
+# One event gives one spike within microseconds, with a wide margin for wrong currents.
+_RELAY = {"IF_TAU1_N": 2e-9, "IF_THR_N": 50e-9, "IF_RFR_N": DPI_CHARGE / 2e-3}
+_RELAY_SYNAPSE = (4e-9, 8e-9, 2e-6)
+# Fires steadily, until a slow synapse stops it.
+_TONIC = _RELAY | {"IF_TAU1_N": 10e-12, "IF_DC_P": 300e-12}
+_TONIC_SYNAPSE = (10e-12, 40e-12, 5e-9)
+_NEURONS = range(1, CORE_NEURONS)
+_FEW = 16
+_WAITS = [0.02, 0.011, 0.037, 0.1, 0.013, 0.25]
+_MOST_DELAY, _MOST_TIMING_ERROR = 0.1, 100e-6
+Verdict = tuple[bool, str]
+
+
+class Result(NamedTuple):
+    step: str
+    outcome: str  # pass, FAIL or skipped
+    finding: str
+
+    def __str__(self) -> str:
+        return f"{self.outcome:8}{self.step:18}{self.finding}"
+
+
+def bring_up(open_board: Callable[[], Board]) -> Iterator[Result]:
+    """Any exception is a finding: the driver is as much on trial as the board."""
+    try:
+        board = open_board()
+    except Exception as error:
+        yield Result("open", "FAIL", _describe(error))
+        return
+    with board:
+        yield Result("open", "pass", board.name)
+        failed = set()
+        for step, needs, check in _Checks(board).steps():
+            if needs in failed:
+                result = Result(step, "skipped", f"needs '{needs}'")
+            else:
+                result = _attempt(step, check)
+            if result.outcome != "pass":
+                failed.add(step)
+            yield result
+
+
+def report(results: list[Result], device: str, is_emulated: bool) -> str:
+    versions = [
+        f"{name} {found.version}"
+        for name in ("spikeline", "samna")
+        for found in metadata.distributions(name=name)
+    ]
+    return "\n".join(
+        [
+            "Spikeline board test, report version 1",
+            f"device: {device}",
+            f"emulated: {'yes, no board was in use' if is_emulated else 'no'}",
+            f"host: {platform.platform()}, Python {platform.python_version()}",
+            f"packages: {', '.join(dict.fromkeys(versions))}\n",
+            *map(str, results),
+            "",
+        ]
+    )
+
+
+def _attempt(step: str, check: Callable[[], Verdict]) -> Result:
+    try:
+        passed, finding = check()
+    except Exception as error:
+        passed, finding = False, _describe(error)
+    return Result(step, "pass" if passed else "FAIL", finding)
+
+
+def _describe(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}"
+
+
+class _Checks:
+    """All on core 0 of chip 0."""
+
+    def __init__(self, board: Board) -> None:
+        self._board = board
+        self._cool = list(_NEURONS)
+
+    def steps(self) -> list[tuple[str, str, Callable[[], Verdict]]]:
+        """Each one's name, the step that it needs, and the check."""
+        return [
+            ("configure", "open", self._configure),
+            ("hot neurons", "configure", self._hot_neurons),
+            ("marker", "configure", self._marker),
+            ("round trip", "marker", self._round_trip),
+            ("upload", "configure", self._upload),
+            ("generator timing", "marker", self._timing),
+            ("plays twice", "marker", self._plays_twice),
+            *((kind.name, "configure", partial(self._synapse, kind)) for kind in Synapse),
+        ]
+
+    def _apply(self, neurons: list[int], kind: Synapse = Synapse.AMPA) -> None:
+        excites = kind in (Synapse.AMPA, Synapse.NMDA)
+        neuron, synapse = (_RELAY, _RELAY_SYNAPSE) if excites else (_TONIC, _TONIC_SYNAPSE)
+        currents = neuron | dict(zip(SYNAPSE_BIASES[kind], synapse, strict=True))
+        core = QUIET | {name: nearest_bias(amperes) for name, amperes in currents.items()}
+        self._board.stop()
+        self._board.configure(
+            Configuration({n: [(TAG, kind)] for n in neurons}, {}, {(0, 0): core})
+        )
+        listen(self._board, SETTLE)
+
+    def _configure(self) -> Verdict:
+        self._apply(self._cool)
+        return True, f"{len(self._cool)} neurons of chip 0, core 0"
+
+    def _hot_neurons(self) -> Verdict:
+        hot = np.unique(listen(self._board, 0.5).neurons).tolist()
+        if not hot:
+            return True, "none fired in 0.5 s at rest"
+        self._cool = [neuron for neuron in self._cool if neuron not in hot] or self._cool
+        self._board.silence(hot)
+        listen(self._board, SETTLE)
+        left = len(np.unique(listen(self._board, 0.5).neurons))
+        finding = f"{len(hot)} fired at rest (ids {hot[:_FEW]}), and {left} once silenced"
+        return not left and len(hot) <= len(_NEURONS) // 10, finding
+
+    def _answers(self, waits: list[float], rest: float = 0.6, playings: int = 1) -> list[float]:
+        """The marker's spike times."""
+        self._board.play(train(waits, rest=rest))
+        self._board.wait(playings * sum(waits) + (playings - 1) * rest + SETTLE)
+        self._board.stop()
+        return list(spike_times(listen(self._board, _MOST_DELAY), self._cool[0]))
+
+    def _marker(self) -> Verdict:
+        self._apply(self._cool[:1])
+        spikes = len(self._answers([0.02] * 20))
+        return spikes == 20, f"{spikes} spikes for 20 events"
+
+    def _round_trip(self) -> Verdict:
+        board, delays = self._board, []
+        for _ in range(9):
+            board.play(train([1e-3]))
+            sent = board.now() + 1e-3
+            while self._cool[0] not in listen(board, 1e-4).neurons:
+                if board.now() - sent > _MOST_DELAY:
+                    return False, f"no answer within {_MOST_DELAY * 1e3:g} ms"
+            delays.append(1e3 * (board.now() - sent))
+            board.stop()
+            listen(board, SETTLE)
+        return True, f"median {np.median(delays):.1f} ms, worst {max(delays):.1f} ms of 9"
+
+    def _upload(self) -> Verdict:
+        findings = []
+        for events in (10, 1000, 30000):
+            batch = train([1e-3] * (events - 1), tag=IDLE_TAG)
+            start = self._board.now()
+            self._board.play(batch)
+            findings.append(f"{events} events in {1e3 * (self._board.now() - start):.1f} ms")
+            self._board.stop()
+        return True, ", ".join(findings)
+
+    def _timing(self) -> Verdict:
+        times = self._answers(_WAITS)
+        if len(times) != len(_WAITS):
+            return False, f"{len(times)} spikes for {len(_WAITS)} events"
+        error = float(np.abs(np.diff(times) - _WAITS[1:]).max())
+        finding = f"intervals within {error * 1e6:.0f} µs (limit {_MOST_TIMING_ERROR * 1e6:g} µs)"
+        return error <= _MOST_TIMING_ERROR, finding
+
+    def _plays_twice(self) -> Verdict:
+        spikes = len(self._answers([0.02] * 5, rest=0.02, playings=4))
+        known = {5: "no, once", 10: "yes, the known fault that batches are guarded against"}
+        return spikes in known, known.get(spikes, f"{spikes} spikes for 5 events")
+
+    def _synapse(self, kind: Synapse) -> Verdict:
+        self._apply(self._cool[:_FEW], kind)
+        alone = len(listen(self._board, 0.2).neurons)
+        self._board.play(train([0.01] * 30))
+        listen(self._board, 0.05)
+        driven = len(listen(self._board, 0.2).neurons)
+        self._board.stop()
+        more, fewer = (driven, alone) if kind in (Synapse.AMPA, Synapse.NMDA) else (alone, driven)
+        finding = f"{_FEW} neurons gave {alone} spikes in 0.2 s alone, {driven} under 100 Hz"
+        return more > 2 * fewer + _FEW, finding

@@ -1,0 +1,78 @@
+"""`runtime board`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from runtime.errors import InputError, SpikelineError, suggest
+from tools.cli.tables import printable, table
+
+
+def board(
+    action: Annotated[str, typer.Argument(metavar="ACTION", help="`test` or `calibrate`.")],
+    device: Annotated[
+        str, typer.Option("--device", metavar="DEVICE", help="samna, samna:SERIAL or emulator.")
+    ] = "samna",
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="By default board-report.txt or board-calibration.json, numbered."
+        ),
+    ] = None,
+) -> None:
+    """Test a DYNAP-SE, or calibrate its bias currents.
+
+    Neither has run on a real board yet: please send us the report that `test` writes.
+    """
+    if out and out.is_dir():
+        raise InputError(f"--out {out} is a folder; name a file")
+    if action == "test":
+        _test(device, out or _unused(Path("board-report.txt")))
+    elif action == "calibrate":
+        _calibrate(device, out or _unused(Path("board-calibration.json")))
+    else:
+        raise InputError(f"unknown action '{action}'; {suggest(action, ('test', 'calibrate'))}")
+
+
+def _unused(first: Path) -> Path:
+    path, number = first, 1
+    while path.exists():
+        number += 1
+        path = first.with_stem(f"{first.stem}-{number}")
+    return path
+
+
+def _test(device: str, out: Path) -> None:
+    from firmware_bridge.dynapse.backend import open_device
+    from runtime.atomic_file import write_atomically
+    from tools.board.bring_up import Result, bring_up, report
+
+    results: list[Result] = []
+    for result in bring_up(lambda: open_device(device)):
+        results.append(result)
+        print(printable(str(result)), flush=True)
+        # After every step, since a driver that crashes takes the process with it.
+        text = report(results, device, device.startswith("emulator"))
+        write_atomically(out, text.encode(errors="backslashreplace"))
+    print(f"\nwrote {out}")
+    if failed := [result.step for result in results if result.outcome == "FAIL"]:
+        raise SpikelineError(f"the board test failed at: {', '.join(failed)}")
+
+
+def _calibrate(device: str, out: Path) -> None:
+    from firmware_bridge.dynapse.backend import open_device
+    from runtime.atomic_file import write_atomically
+    from tools.board.calibrating import calibrate
+
+    with open_device(device) as opened:
+        print(f"measuring {printable(opened.name)}; a real board takes a minute or two", flush=True)
+        calibration = calibrate(opened)
+    write_atomically(out, calibration.to_bytes())
+    cores = list(calibration.factors.values())
+    rows = [("true / nominal current", "least", "median", "most")]
+    for name in cores[0]:
+        factors = sorted(core[name] for core in cores)
+        least, median, most = (f"{factors[at]:.3g}" for at in (0, len(factors) // 2, -1))
+        rows.append((name, least, median, most))
+    print(f"{table(rows)}\n\nwrote {out} for {len(cores)} cores; pass it as --calibration")
