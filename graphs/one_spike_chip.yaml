@@ -13,7 +13,7 @@ nodes:
     tau_mem: 0.8 ms
     tau_syn: 1.4 ms
     tau_inh: 0.5 ms
-    threshold: 1
+    threshold: 12
     mismatch: 20 %
     once: 11 ms
   code: {type: median_reference, in: lif, window: 11 ms}

@@ -81,13 +81,15 @@ class Dynapse(Backend):
             f"{placement.text()}\n\n"
             f"batches close after {format_time(batches['quiet_s'])} of quiet, or at "
             f"{format_time(batches['bound_s'])}. Added delay: up to {format_time(self.delay(plan))}, "
-            "plus the upload, which nobody has measured.\nThis back end has never met a real board."
+            "plus the upload, which nobody has measured.\n"
+            "This back end has never met a real board."
         )
         return {**placement.report(), **batches, "added_delay_s": self.delay(plan)}, text
 
     @contextlib.contextmanager
     def open(self, plan: Plan) -> Iterator[Processor]:
-        if all(entry.type != "lif" for entry in plan.graph.nodes.values()):
+        whole = [fields["type"] for fields in plan.graph.file.data["nodes"].values()]
+        if "lif" in whole and all(entry.type != "lif" for entry in plan.graph.nodes.values()):
             yield Engine(Schedule(plan))  # training the nodes before the board
             return
         placement = map_graph(plan, self._calibration)

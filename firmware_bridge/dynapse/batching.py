@@ -11,7 +11,7 @@ from firmware_bridge.dynapse.board import Numbers
 from runtime.plan import Plan
 
 EVENT = np.dtype([("tick", np.int64), ("time", np.float64), ("tag", np.int64), ("mask", np.int64)])
-SETTLING = 5  # time constants after which a population is taken to be at rest
+SETTLING = 8  # time constants after which a population is taken to be at rest
 SHORTEST_BOUND = 0.1
 
 

@@ -61,6 +61,7 @@ class Board(ABC):
     """Its faults, such as being unplugged, raise SpikelineError."""
 
     name: str
+    dropped: int = 0  # spikes of a flood, for which there was no room
 
     @abstractmethod
     def configure(self, configuration: Configuration) -> None:

@@ -43,16 +43,24 @@ class Population:
         self._fired = np.zeros(self._size, bool)
         self._buffer.used[0] = 0
 
-    def add(self, ticks: Numbers, neurons: Numbers) -> None:
+    def add(self, ticks: Numbers, neurons: Numbers, inputs: Numbers) -> None:
+        """One batch's answers; `inputs` are the ticks of the events that it played."""
         units = self._units[neurons]
         spikes = np.unique((ticks * self._size + units)[units >= 0])
-        self._waiting = np.append(self._waiting, self._firsts(spikes) if self._once else spikes)
+        self._waiting = np.append(
+            self._waiting, self._firsts(spikes, inputs) if self._once else spikes
+        )
 
-    def _firsts(self, spikes: Numbers) -> Numbers:
-        """The silicon cannot fire only once, so its later spikes in a burst are left out here."""
+    def _firsts(self, spikes: Numbers, inputs: Numbers) -> Numbers:
+        """The silicon can neither fire only once nor be cleared, so both are done here."""
         kept = [spikes[:0]]
         while len(spikes):
             if spikes[0] // self._size >= self._burst_end:
+                # Until there is new input, spikes are what is left of the last stimulus.
+                fresh = inputs[inputs >= self._burst_end]
+                spikes = spikes[spikes >= fresh[0] * self._size] if len(fresh) else spikes[:0]
+                if not len(spikes):
+                    break
                 self._burst_end = spikes[0] // self._size + self._once
                 self._fired[:] = False
             burst, spikes = np.split(
@@ -113,10 +121,7 @@ class BoardEngine:
     @property
     def counters(self) -> dict[str, int]:
         ours = {f"dynapse.{name}": count for name, count in self._forwarder.counters.items()}
-        lost = {
-            f"dynapse.{name}": count for name, count in getattr(self._board, "counters", {}).items()
-        }
-        return self._behind.counters | ours | lost
+        return self._behind.counters | ours | {"dynapse.flooded_events": self._board.dropped}
 
     def process(self, samples: ArrayLike) -> dict[str, Any]:
         samples = np.array(samples, np.float32)
@@ -156,7 +161,7 @@ class BoardEngine:
         for name, (tags, masks) in self._placement.inputs.items():
             spikes = outputs[name]
             part = np.empty(len(spikes), EVENT)
-            # A spike acts from its tick's start at the earliest, as on the host: a tick after its time.
+            # One tick later, so that it falls within the tick that revealed it.
             part["tick"], part["time"] = spikes.ticks, spikes.times + 1 / self.rate
             part["tag"], part["mask"] = tags[spikes.units], masks[spikes.units]
             parts.append(part[part["mask"] > 0])
@@ -166,6 +171,8 @@ class BoardEngine:
     def _advance(self, events: NDArray[np.void], *, ending: bool) -> list[dict[str, Any]]:
         for closed in self._batcher.add(events, self.tick, ending=ending):
             self._play(closed)
+        if self._batcher.settled == self.tick:
+            self._forwarder.drain()
         parts = []
         while (behind := self._batcher.settled - self._behind.tick) > 0:
             samples = self._samples.popleft()
@@ -188,10 +195,10 @@ class BoardEngine:
         )
         ticks = np.minimum(batch.start + (seconds * self.rate).astype(np.int64), batch.end - 1)
         for population in self._populations:
-            population.add(ticks, neurons)
+            population.add(ticks, neurons, batch.events["tick"])
         if batch.at_rest and self._forwarder.counters["late_events"] - late > HOT_EVENTS:
             self._board.wait(REST)
-            self._forwarder.counters["late_events"] += len(self._board.read().stamps)
+            self._forwarder.drain()
             self._forwarder.silence_hot(REST)
 
 

@@ -24,6 +24,7 @@ LATE_BOUND = 0.015  # how long we wait for spikes on their way; the USB driver g
 GUARD = 0.5  # idle events after a batch, in which the host must stop it before it plays again
 REST = 0.1  # listened to at the start, for neurons that fire unprompted
 HOT_SPIKES = 3
+MOST_UNANSWERED = 10  # batches in a row
 _PIECE = MOST_EVENTS // 2  # leaves room for idle events
 
 
@@ -37,6 +38,7 @@ class Forwarder:
         self._board = board
         self._placement = placement
         self._offset: int | None = None  # a marker's stamp, less the host's clock at its start
+        self._unanswered = 0
         self._silenced: set[int] = set()
 
     def start(self, *, expect_rest: bool = True) -> None:
@@ -53,6 +55,10 @@ class Forwarder:
         raise SpikelineError(
             f"{self._board.name}: the board does not answer; try `runtime board test`"
         )
+
+    def drain(self) -> None:
+        """What came between batches belongs to none, and must not pile up."""
+        self.counters["late_events"] += len(self._board.read().stamps)
 
     def silence_hot(self, seconds: float) -> None:
         """Those that fire with no input."""
@@ -79,7 +85,7 @@ class Forwarder:
             return np.append(first[0], rest[0] + cut), np.append(first[1], rest[1])
         board, end = self._board, (times[-1] if len(times) else 0) + listen
         batch = self._batch(times, tags, core_masks, end)
-        self.counters["late_events"] += len(board.read().stamps)
+        self.drain()
         board.play(batch)
         try:
             began = board.now()
@@ -96,15 +102,18 @@ class Forwarder:
         return seconds[within][order], neurons[~is_marker][within][order]
 
     def _zero(self, markers: Numbers, began: float, length: int) -> int:
-        """The stamp of the batch's start: its marker's, or else worked out from the host's clock."""
+        """The stamp of the batch's start: its marker's, or else from the host's clock."""
         host = round(began * 1e6)
         if not len(markers):
             self.counters["lost_markers"] += 1
+            self._unanswered += 1
+            if self._unanswered > MOST_UNANSWERED:
+                raise SpikelineError(f"{self._board.name}: the board has stopped answering")
             return host + (self._offset or 0)
         since = _since(markers, int(markers[0]))
         self.counters["replays"] += int(np.ptp(since) > length / 2)
         zero = int(markers[since.argmin()])
-        self._offset = zero - host
+        self._offset, self._unanswered = zero - host, 0
         return zero
 
     def _batch(self, times: Seconds, tags: Numbers, core_masks: Numbers, end: float) -> Batch:

@@ -97,6 +97,8 @@ def _population(plan: Plan, name: str, node: Lif, on_board: set[str]) -> Populat
     from_host = (forward + inhibition)[hosts].any(axis=0)
     # A host neuron, too, fires at most once a tick.
     refractory = np.maximum(_each(node, "refractory"), 1 / plan.stream(name).rate)
+    if node.once:  # only first spikes are used, so spare the bus most of the others
+        refractory = np.maximum(refractory, min(node.once, 2 * float(node.tau_syn.min())))
     taus = _each(node, "tau_mem"), _each(node, "tau_syn"), tau_inh
     groups = _groups(np.column_stack([*taus, refractory, (bias - lowest) / span]), span)
     notes = []

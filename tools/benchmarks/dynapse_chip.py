@@ -15,13 +15,13 @@ from tools.stimuli.families import CHIP_FAMILIES, recordings
 from tools.training.evaluation import evaluate
 from tools.training.trainer import train
 
-SEEDS, TRAINING, TEST = 5, 500, 200
-# Each family's step and threshold, by validation on the host and on a board that is not scored.
+SEEDS, TRAINING, TEST = 5, 300, 100
+# Each family's step and threshold, by validation on a board that is not scored.
 SETTINGS = {
-    "sinusoid": (0.4, 1.0),
-    "gabor": (0.1, 1.0),
-    "gauss": (0.05, 2.0),
-    "double_gauss": (0.04, 2.0),
+    "sinusoid": (0.4, 40),
+    "gabor": (0.1, 12),
+    "gauss": (0.05, 5),
+    "double_gauss": (0.04, 3),
 }
 
 
@@ -30,14 +30,12 @@ def on_board(graph: Graph, seed: int | None) -> Graph:
     return replace(graph, file=replace(graph.file, backend=backend))
 
 
-def kendall(
-    family: str, trained_on: int | None, *tested_on: int | None, training: int = TRAINING
-) -> list[float]:
+def kendall(family: str, trained_on: int | None, *tested_on: int | None) -> list[float]:
     delta, threshold = SETTINGS[family.removeprefix("chip_")]
     graph = load_graph("one_spike_chip", {"adm.delta": delta, "lif.threshold": threshold})
     rate = graph.input.rate
     graph = train(
-        on_board(graph, trained_on), recordings(Demo(family, count=training), rate, "train")
+        on_board(graph, trained_on), recordings(Demo(family, count=TRAINING), rate, "train")
     )
     test = recordings(Demo(family, count=TEST), rate, "test")
     scores = [evaluate(on_board(graph, seed), "answer", test) for seed in tested_on]

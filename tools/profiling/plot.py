@@ -12,15 +12,15 @@ from tools.profiling.report import Report, title
 
 
 def draw(report: Report, chunks: ChunkTimes, file_format: str) -> bytes:
-    panels = 2 + ("sweep" in report)
+    extras = [panel for panel, key in ((_nodes, "nodes"), (_sweep, "sweep")) if report.get(key)]
+    panels = 1 + len(extras)
     height = float(np.clip(0.25 * len(report["nodes"]), 4.6, 30))
     figure = Figure(figsize=(4.6 * panels, height), dpi=110, layout="constrained")
     figure.suptitle(title(report), parse_math=False)
-    axes = figure.subplots(1, panels)
+    axes = figure.subplots(1, panels, squeeze=False)[0]
     _tail(axes[0], report, chunks)
-    _nodes(axes[1], report)
-    if "sweep" in report:
-        _sweep(axes[2], report)
+    for panel, draw_on in zip(axes[1:], extras, strict=True):
+        draw_on(panel, report)
     for panel in axes:
         panel.grid(alpha=0.3)
         panel.legend(fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2)

@@ -54,7 +54,9 @@ def print_report(report: Report) -> None:
     console.print()
     for key, value in report.headline.items():
         if not isinstance(value, list | dict):  # those are in the tables
-            console.print(f"{key}: {_text(cast(Cell, value))}", style="bold")
+            is_tiny = isinstance(value, float) and 0 < abs(value) < 1e-3
+            text = f"{value:.1e}" if is_tiny else _text(cast(Cell, value))
+            console.print(f"{key}: {text}", style="bold")
 
 
 def prepare_folder(folder: Path) -> None:

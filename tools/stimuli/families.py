@@ -49,6 +49,7 @@ class Family:
     shape: Callable[..., Array]
     ranges: Mapping[str, tuple[float, float]]  # of each parameter, in SI units
     seconds: float = 0.2
+    gaps: tuple[float, float] = GAPS
 
     def draw(self, rng: np.random.Generator) -> Array:
         return rng.uniform(*np.transpose(list(self.ranges.values())))
@@ -82,7 +83,7 @@ FAMILIES = {
 _KILOHERTZ = {"frequency": (500, 1500)}
 _CHIP_HUMP = {"amplitude": (1, 3), "width": (0.6e-3, 1e-3)}
 CHIP_FAMILIES = {
-    f"chip_{name}": Family(f"chip_{name}", shape, ranges, 0.01)
+    f"chip_{name}": Family(f"chip_{name}", shape, ranges, 0.01, gaps=(1.5, 3))
     for name, shape, ranges in (
         ("sinusoid", _sinusoid, {"amplitude": (5, 10), **_KILOHERTZ}),
         ("gabor", _gabor, {"width": (2e-3, 3e-3), **_KILOHERTZ}),
@@ -115,7 +116,7 @@ def stimuli(
     while True:
         family = families[int(rng.integers(len(families)))]
         parameters = family.draw(rng)
-        gap = round(rng.uniform(*GAPS) * family.seconds * rate)
+        gap = round(rng.uniform(*family.gaps) * family.seconds * rate)
         block = np.concatenate([np.zeros(gap), family.samples(parameters, rate)])
         if deviation:
             block += noise.normal(0, deviation, len(block))
