@@ -22,7 +22,7 @@ AMPA, NMDA, GABA_A, GABA_B, ADAPTATION, FILTERS = range(6)
 MEMBRANE, WAKES, LEAK, GAIN, DC, REFRACTORY, ADAPTS, DRIVE, LOAD, NEXT, ROWS = range(11)
 STEP, DELIVERED, FIRED = range(3)  # of `counters`
 STRIDE = 8  # steps taken as one while no neuron can fire
-_MOST_GROWTH = 0.2  # of the membrane's logarithm in one move
+_MOST_GROWTH = 0.1  # of the membrane's logarithm in one move
 _NEGLIGIBLE = 1e-3
 _CALM = FEEDBACK_CENTRE - 12 * FEEDBACK_WIDTH
 
@@ -73,8 +73,11 @@ def _follow(cells: Reals, j: int, now: float, end: float) -> float:
         rate, damping = _growth(membrane, drive, load, gain)
         if membrane <= FLOOR and rate <= 0:
             break
-        steep = abs(membrane - FEEDBACK_CENTRE) < FEEDBACK_CENTRE - _CALM
-        span = min(end - at, (0.01 if steep else _MOST_GROWTH) / max(abs(rate), 1e-12))
+        most = _MOST_GROWTH
+        if abs(membrane - FEEDBACK_CENTRE) < FEEDBACK_CENTRE - _CALM:
+            # The feedback sets in here, and matters the more, the weaker the other currents are.
+            most = min(most, max(0.01 * abs(rate) * (CHARGE / FEEDBACK), 0.001))
+        span = min(end - at, most / max(abs(rate), 1e-12))
         moved = _moved(membrane, rate, damping, span)
         if moved >= THRESHOLD:
             cells[NEXT, j] = RESET

@@ -41,7 +41,9 @@ _NEURON_PROBES = {
 _SYNAPSE_TAU, _SYNAPSE_GAIN, _SYNAPSE_CURRENT = 15e-3, 10e-12, 120e-12
 _TRAIN_INTERVAL, _TRAIN_EVENTS, _DECAY = 4e-3, 40, 0.1
 _SAMPLED = range(2, CORE_NEURONS, 4)
-_ROUNDS, _SETTLED, _LARGEST_MOVE = 12, 1.05, 4.0
+_LARGEST_MOVE = 4.0
+# By round, the move that counts as none. Noise may keep a core from meeting the tighter bound.
+_SETTLED = (1.05,) * 6 + (1.15,) * 6
 _MEMBRANE = np.geomspace(biases.RESET_CURRENT, biases.SPIKE_CURRENT, 600)
 _FEEDBACK = (biases.FEEDBACK_HEIGHT / 2) * (
     1 + np.tanh((_MEMBRANE - biases.FEEDBACK_CENTRE) / (2 * biases.FEEDBACK_WIDTH))
@@ -50,7 +52,7 @@ _FEEDBACK = (biases.FEEDBACK_HEIGHT / 2) * (
 
 def calibrate(board: Board, chips: Iterable[int] = range(CHIPS)) -> Calibration:
     """A core whose measurements do not settle is left out, with a notice."""
-    factors = {}
+    factors: dict[tuple[int, int], Currents] = {}
     for chip in chips:
         cores = [_Core(chip, core) for core in range(CORES)]
         cores = _settle(cores, "neurons", partial(_probe_neurons, board))
@@ -68,7 +70,7 @@ class _Core:
         self.neurons = [chip * CHIP_NEURONS + core * CORE_NEURONS + at for at in _SAMPLED]
         self.factors: dict[str, float] = {}
         self.biases: dict[str, Bias] = {}
-        self.has_moved = False
+        self.largest_move = 1.0
 
     def aim(self, currents: Currents) -> None:
         self.biases = biases.QUIET | {
@@ -83,17 +85,17 @@ class _Core:
     def correct(self, name: str, ratio: float) -> None:
         ratio = float(np.clip(ratio, 1 / _LARGEST_MOVE, _LARGEST_MOVE))
         self.factors[name] = self.factors.get(name, 1.0) * ratio
-        self.has_moved |= not 1 / _SETTLED < ratio < _SETTLED
+        self.largest_move = max(self.largest_move, ratio, 1 / ratio)
 
 
 def _settle(cores: list[_Core], what: str, probe: Callable[[list[_Core]], None]) -> list[_Core]:
     moving = cores
-    for _ in range(_ROUNDS):
+    for settled in _SETTLED:
         for core in moving:
-            core.has_moved = False
+            core.largest_move = 1.0
         if moving:
             probe(moving)
-        moving = [core for core in moving if core.has_moved]
+        moving = [core for core in moving if core.largest_move > settled]
     for core in moving:
         notice(
             "chip {} core {} is left out: its {} gave no steady reading".format(*core.place, what)
@@ -183,7 +185,7 @@ def _correct_synapse(core: _Core, kind: Synapse, times: Seconds, synaptic: Amper
         tau = max(lower - upper, 1e-4) / np.log(0.6 / 0.2) if lower < times[-1] else np.inf
         core.correct(names.leak, DPI_CHARGE / tau / core.currents()[names.leak])
     else:
-        core.has_moved = True
+        core.largest_move = _LARGEST_MOVE
     leak, gain, weight = (core.currents()[name] for name in names)
     expected = DPI_CHARGE * gain * weight / (leak**2 * _TRAIN_INTERVAL)
     # A corrected leak moves this estimate by its square, so it may take two moves.

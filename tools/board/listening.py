@@ -35,7 +35,7 @@ def listen(board: Board, seconds: float) -> Events:
 def since(stamp: int, events: Events) -> Seconds:
     """Seconds from that stamp, either way, across a wrap."""
     half = STAMP_WRAP // 2
-    return ((events.stamps - stamp + half) % STAMP_WRAP - half) * 1e-6
+    return np.asarray(((events.stamps - stamp + half) % STAMP_WRAP - half) * 1e-6, np.float64)
 
 
 def spike_times(events: Events, neuron: int) -> Seconds:

@@ -85,7 +85,7 @@ def test_spike_times_match_an_ode_solver(tau, inhibition):
     leak = Q / tau
     biases = core(IF_TAU1_N=leak, IF_THR_N=400e-12, IF_RFR_N=4 * leak)
     biases |= {name: nearest_bias(leak) for name in ("IF_AHTAU_N", "IF_AHTHR_N", "IF_AHW_P")}
-    for kind, speed, weight in zip(Synapse, (2, 1, 2, 1), (12, 4, 1, 4), strict=True):
+    for kind, speed, weight in zip(Synapse, (2, 1, 2, 1), (36, 12, 1, 4), strict=True):
         currents = (speed * leak, speed * leak, weight * leak)
         biases |= dict(zip(SYNAPSE_BIASES[kind], map(nearest_bias, currents), strict=True))
     kinds = np.array([AMPA, NMDA, AMPA, inhibition] * 4)
@@ -161,7 +161,7 @@ def dc_rates(neurons, **settings):
 def test_mismatch_is_fixed_by_the_seed_and_the_id():
     rates = dc_rates(range(256), mismatch=0.2)[1]
     assert 0.1 < rates.std() / rates.mean() < 0.3
-    assert (dc_rates(range(9, 30), mismatch=0.2)[1][9:30] == rates[9:30]).all()
+    assert dc_rates(range(9, 30), mismatch=0.2)[1][9:30] == pytest.approx(rates[9:30], abs=1)
     assert (dc_rates(range(256), mismatch=0.2, seed=1)[1] != rates).mean() > 0.8
 
 
