@@ -29,6 +29,18 @@ class Type(IntEnum):
     EVENTS = 3  # tick, span, pairs of offset and unit
     SPIKES = 4  # tick, output, pairs of offset and unit
     FRAME = 5  # tick, output, width, index of the first value, values
+    COMMAND = 6  # command, ticks
+    REPLY = 7  # the next bytes of the answer to a request
+    DONE = 8  # the request's sequence number, and 0 unless it was refused
+
+
+class Command(IntEnum):
+    RESET = 0
+    FINISH = 1
+    SKIP = 2
+    HOLD = 3
+    COUNTERS = 4
+    USAGE = 5
 
 
 class Message(NamedTuple):
@@ -44,6 +56,9 @@ _FIELDS: dict[int, tuple[Any, ...]] = {
     Type.EVENTS: (int, int, bytes),
     Type.SPIKES: (int, int, bytes),
     Type.FRAME: (int, int, int, int, bytes),
+    Type.COMMAND: (int, int),
+    Type.REPLY: (bytes,),
+    Type.DONE: (int, int),
 }
 
 

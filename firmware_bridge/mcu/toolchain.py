@@ -1,0 +1,82 @@
+"""The cross-compiler and the emulator."""
+
+import contextlib
+import os
+import shutil
+import subprocess
+import tempfile
+import tty
+from collections.abc import Iterator
+from pathlib import Path
+
+from runtime.errors import InputError, SpikelineError
+from runtime.plan import Plan
+
+SOURCES = Path(__file__).parents[1] / "firmware"
+FIRMWARE_FILES = ("main.c", "frames.c", "frames.h", "board.h", "board_mps2.c", "mps2.ld")
+COMPILER, EMULATOR = "arm-none-eabi-gcc", "qemu-system-arm"
+FLAGS = (
+    "-mcpu=cortex-m4 -mthumb -mfpu=fpv4-sp-d16 -mfloat-abi=hard -std=c99 -O2 -ffp-contract=off "
+    "-fno-math-errno -ffunction-sections -fdata-sections -nostartfiles --specs=nano.specs "
+    "-Wl,--gc-sections"
+)
+MACHINE = "-M mps2-an386 -icount shift=0 -nodefaults -display none -nic none"
+_PACKAGES = {COMPILER: "gcc-arm-none-eabi libnewlib-arm-none-eabi", EMULATOR: "qemu-system-arm"}
+# Our end of the pipe closes however this process ends, even if it is killed.
+_UNTIL_STDIN_ENDS = '"$@" </dev/null & read line; kill -9 $!; wait'
+
+
+def find_tool(name: str) -> str:
+    if path := shutil.which(name):
+        return path
+    raise InputError(f"{name} was not found; on Debian or Ubuntu: apt install {_PACKAGES[name]}")
+
+
+def build(folder: Path, main_c: str | Path, plan: Plan) -> Path:
+    """Compile the graph with a main program, named by its path or its place in `SOURCES`."""
+    from firmware_bridge.c_export.library import c_library
+
+    compiler = find_tool(COMPILER)
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, text in c_library(plan).items():
+        (folder / name).write_text(text, encoding="utf-8")
+    elf = folder.absolute() / f"{Path(main_c).stem}.elf"
+    sources = [SOURCES / name for name in (main_c, "frames.c", "board_mps2.c")]
+    places = ["-I", folder, "-I", SOURCES, "-T", SOURCES / "mps2.ld", "-o", elf]
+    command = [compiler, *FLAGS.split(), *places, *sources, elf.with_name("graph.c"), "-lm"]
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False)
+    if "overflowed" in done.stderr or "will not fit" in done.stderr:
+        raise InputError("the graph does not fit the board's 4 MB of flash and 4 MB of RAM")
+    if done.returncode:
+        raise SpikelineError(f"{COMPILER} failed:\n{done.stderr.strip()[-2000:]}")
+    return elf
+
+
+@contextlib.contextmanager
+def start_qemu(elf: Path) -> Iterator[str]:
+    """Gives the path of a pseudo-terminal that is wired to the board's UART."""
+    command = ["/bin/sh", "-c", _UNTIL_STDIN_ENDS, "sh", find_tool(EMULATOR), *MACHINE.split()]
+    with contextlib.ExitStack() as stack:
+        board_end, host_end = os.openpty()
+        stack.callback(os.close, board_end)
+        stack.callback(os.close, host_end)
+        tty.setraw(host_end)
+        command += ["-add-fd", f"fd={board_end},set=1", "-kernel", str(elf)]
+        command += ["-chardev", "serial,id=uart,path=/dev/fdset/1", "-serial", "chardev:uart"]
+        log = stack.enter_context(tempfile.TemporaryFile("w+", errors="replace"))
+        guard = subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=log,
+            stderr=log,
+            pass_fds=[board_end],
+            start_new_session=True,  # after Ctrl-C, the stream is still to be finished
+        )
+        stack.callback(guard.communicate, b"\n")
+        try:
+            yield os.ttyname(host_end)
+        except SpikelineError as error:
+            log.seek(0)
+            if said := "".join(line for line in log if "warning:" not in line).strip():
+                raise SpikelineError(f"{error}\n{EMULATOR} said: {said[:1000]}") from None
+            raise
