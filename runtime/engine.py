@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from runtime.errors import InputError
 from runtime.graph import load_graph
 from runtime.graph_file import GraphSource
-from runtime.outputs import concatenate
+from runtime.outputs import concatenate_all
 from runtime.plan import make_plan, report_stale_models
 from runtime.schedule import Schedule
 from runtime.taps import LatestOutputs, make_tap
@@ -133,7 +133,7 @@ class Engine:
     def _process_long(self, samples: NDArray[Any]) -> dict[str, Any]:
         starts = range(0, len(samples), self._block)
         parts = [self.process(samples[start : start + self._block]) for start in starts]
-        return {name: concatenate([part[name] for part in parts]) for name in self._taps}
+        return concatenate_all(parts)
 
 
 def load(graph: GraphSource, settings: Mapping[str, object] | None = None) -> Engine:

@@ -1,6 +1,6 @@
 """What `Engine.process` returns. Times are worked out when they are asked for."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -102,6 +102,11 @@ class Decisions(Frames):
 
 
 Output = Spikes | Frames
+
+
+def concatenate_all(parts: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """Every node's outputs from several calls, as from one."""
+    return {name: concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def time_list(frames: Frames) -> list[float]:

@@ -7,7 +7,7 @@ import soundfile
 
 import runtime
 from runtime.io.array_source import ArraySource
-from runtime.outputs import Spikes, concatenate
+from runtime.outputs import Spikes, concatenate_all
 from tools.training.labels import Labels
 from tools.training.recordings import Recording
 
@@ -27,7 +27,7 @@ def run_whole(engine, samples, cuts=()):
     engine = runtime.load(engine) if isinstance(engine, dict) else engine
     parts = [engine.process(piece) for piece in np.split(np.asarray(samples), cuts)]
     parts.append(engine.finish())
-    return {name: concatenate([part[name] for part in parts]) for name in parts[0]}
+    return concatenate_all(parts)
 
 
 def as_bytes(outputs):

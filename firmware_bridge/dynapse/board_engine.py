@@ -17,7 +17,7 @@ from firmware_bridge.dynapse.board import CHIP_NEURONS, CHIPS, Board, Numbers
 from firmware_bridge.dynapse.forwarder import REST, Forwarder
 from firmware_bridge.dynapse.mapper import Placement
 from runtime.engine import Engine
-from runtime.outputs import concatenate
+from runtime.outputs import concatenate_all
 from runtime.plan import Plan, make_plan
 from runtime.schedule import Schedule
 
@@ -129,12 +129,14 @@ class BoardEngine:
         if len(samples):
             self._samples.append(samples)
             self._last = samples[-1:].reshape(1, -1)
-        return _joined(self._advance(events, ending=False))
+        return concatenate_all(self._advance(events, ending=False))
 
     process_view = process
 
     def finish(self) -> dict[str, Any]:
-        return _joined([*self._advance(np.empty(0, EVENT), ending=True), self._behind.finish()])
+        return concatenate_all(
+            [*self._advance(np.empty(0, EVENT), ending=True), self._behind.finish()]
+        )
 
     def skip(self, ticks: int, *, hold: bool = False) -> dict[str, Any]:
         if hold:
@@ -143,7 +145,7 @@ class BoardEngine:
         parts = [*self._advance(np.empty(0, EVENT), ending=True), self._behind.skip(ticks)]
         self._ahead.skip(ticks)
         self._rest()
-        return _joined(parts)
+        return concatenate_all(parts)
 
     def reset(self) -> None:
         self._ahead.reset()
@@ -200,7 +202,3 @@ class BoardEngine:
             self._board.wait(REST)
             self._forwarder.drain()
             self._forwarder.silence_hot(REST)
-
-
-def _joined(parts: list[dict[str, Any]]) -> dict[str, Any]:
-    return {name: concatenate([part[name] for part in parts]) for name in parts[0]}

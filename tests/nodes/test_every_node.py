@@ -1,10 +1,13 @@
 """What every registered node type must keep, behind each kind of stream that it accepts."""
 
+import shutil
 import tracemalloc
 
 import numpy as np
 import pytest
 
+from firmware_bridge.c_export.backend import CBackend
+from runtime.backends import BackendRequest
 from runtime.engine import Engine
 from runtime.graph import load_graph
 from runtime.graph_file import parse_yaml
@@ -91,6 +94,16 @@ def test_wild_samples_leave_the_state_finite_and_the_buffers_in_bounds(plan):
         assert not hasattr(out, "used") or out.used[0] <= len(out.tick)
     for array in schedule.steps[-1].state:
         assert not np.isnan(array).any()
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+def test_its_c_gives_the_same_bits(plan):
+    if plan.graph.nodes["tested"].type == "time_decoder":
+        pytest.skip("it is not exported")
+    host = Engine(Schedule(plan))
+    with CBackend(BackendRequest()).open(plan) as c:
+        assert as_bytes(run_whole(c, signal(0))) == as_bytes(run_whole(host, signal(0)))
+        assert c.counters == host.counters
 
 
 def test_it_documents_itself(plan):

@@ -20,6 +20,7 @@ COMMANDS = (
     "record",
     "profile",
     "board",
+    "export",
     "nodes",
     "init",
     "reproduce",

@@ -43,10 +43,13 @@ Timeout = Annotated[
     ),
 ]
 BackendName = Annotated[
-    str, typer.Option("--backend", metavar="NAME", help="Where it runs: host or dynapse.")
+    str, typer.Option("--backend", metavar="NAME", help="Where it runs: host, c, mcu or dynapse.")
 ]
 Device = Annotated[
-    str | None, typer.Option(metavar="NAME", help="For dynapse: samna, samna:SERIAL or emulator.")
+    str | None,
+    typer.Option(
+        metavar="NAME", help="For dynapse: samna or emulator. For mcu: qemu or serial:PORT."
+    ),
 ]
 Calibration = Annotated[
     Path | None, typer.Option(metavar="FILE", help="For dynapse: from `runtime board calibrate`.")

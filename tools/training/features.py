@@ -11,7 +11,7 @@ from runtime.errors import notice
 from runtime.graph import Graph
 from runtime.io.feed import at_graph_rate
 from runtime.io.source import Gap
-from runtime.outputs import concatenate
+from runtime.outputs import concatenate_all
 from runtime.plan import make_plan
 from tools.parallel import thread_map
 from tools.progress import Progress
@@ -77,5 +77,4 @@ def stream_recording(
         notice(f"{recording.name}: {missing:,} of its {engine.tick:,} samples are missing in gaps")
     recording.labels.check_within(recording.name, engine.tick / engine.rate)
     parts.append(engine.finish())
-    whole = {name: concatenate([part[name] for part in parts]) for name in graph.outputs}
-    return whole, source.rate
+    return concatenate_all(parts), source.rate

@@ -1,0 +1,151 @@
+"""`--backend c`: compiles the export, and runs it through cffi."""
+
+import contextlib
+import os
+import shlex
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import cffi
+import numpy as np
+from numpy.typing import ArrayLike
+
+from firmware_bridge.c_export.library import USUAL_PREFIX, c_library, counter_names, from_template
+from runtime.backends import Backend, BackendRequest, Processor
+from runtime.errors import InputError, SpikelineError
+from runtime.memory import format_bytes
+from runtime.outputs import Decisions, Frames, Output, Spikes, concatenate_all
+from runtime.plan import Plan
+
+_DECLARATIONS = """
+typedef struct { int64_t used; int64_t *ticks; int32_t *units; double *leads; float *values; } collected;
+typedef void (*emit)(void *, void *);
+size_t state_size(void);
+void collect(void *, void *);
+void graph_init(void *);
+void graph_process(void *, const float *, size_t, emit, void *);
+void graph_finish(void *, emit, void *);
+void graph_skip(void *, int64_t, int, emit, void *);
+int64_t graph_counter(void *, int);
+"""
+
+
+def _compile(plan: Plan, folder: Path) -> Path:
+    for name, text in (
+        c_library(plan) | {"collect.c": from_template("collect.c", USUAL_PREFIX)}
+    ).items():
+        (folder / name).write_text(text)
+    compiler = shlex.split(os.environ.get("CC") or "cc")
+    flags = ["-std=c99", "-O2", "-ffp-contract=off", "-shared", "-fPIC"]
+    try:
+        command = [*compiler, *flags, "graph.c", "collect.c", "-o", "graph.so", "-lm"]
+        subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True)
+    except FileNotFoundError:
+        raise InputError(
+            f"there is no C compiler '{compiler[0]}': apt install gcc, or set CC"
+        ) from None
+    except subprocess.CalledProcessError as error:
+        raise SpikelineError(
+            f"{compiler[0]} could not build the export:\n{error.stderr[:2000]}"
+        ) from None
+    return folder / "graph.so"
+
+
+class CEngine:
+    def __init__(self, plan: Plan, ffi: Any, library: Any) -> None:
+        self.rate, self.tick = plan.graph.input.rate, 0
+        self._plan, self._ffi, self._c = plan, ffi, library
+        self._state = ffi.new("int64_t[]", library.state_size() // 8 + 1)
+        self._collected = ffi.new("collected[]", len(plan.graph.outputs))
+        self._arrays = []
+        for into, name in zip(self._collected, plan.graph.outputs, strict=True):
+            stream = plan.stream(name)
+            size = plan.block * max(stream.per_tick, 1) + 1
+            spikes, frames = (size, 0) if stream.kind == "spikes" else (0, size)
+            arrays = (
+                np.empty(size, np.int64),
+                np.empty(spikes, np.int32),
+                np.empty(spikes),
+                np.empty((frames, stream.width), np.float32),
+            )
+            kinds = ("int64_t *", "int32_t *", "double *", "float *")
+            pointers = [
+                ffi.cast(kind, array.ctypes.data) for kind, array in zip(kinds, arrays, strict=True)
+            ]
+            into.ticks, into.units, into.leads, into.values = pointers
+            self._arrays.append(arrays)
+        self.reset()
+
+    @property
+    def counters(self) -> dict[str, int]:
+        return {
+            name: self._c.graph_counter(self._state, n)
+            for n, name in enumerate(counter_names(self._plan))
+        }
+
+    def reset(self) -> None:
+        self._c.graph_init(self._state)
+        self.tick = 0
+
+    def process(self, samples: ArrayLike) -> dict[str, Any]:
+        rows = np.ascontiguousarray(samples, np.float32).reshape(
+            -1, self._plan.graph.input.channels
+        )
+        blocks = np.split(rows, range(self._plan.block, len(rows), self._plan.block))
+        self.tick += len(rows)
+        return concatenate_all(
+            [self._call("process", self._ffi.from_buffer("float[]", b), len(b)) for b in blocks]
+        )
+
+    process_view = process
+
+    def finish(self) -> dict[str, Any]:
+        return self._call("finish")
+
+    def skip(self, ticks: int, *, hold: bool = False) -> dict[str, Any]:
+        self.tick += ticks
+        step = self._plan.block if hold else max(ticks, 1)
+        return concatenate_all(
+            [
+                self._call("skip", min(step, ticks - at), hold)
+                for at in range(0, max(ticks, 1), step)
+            ]
+        )
+
+    def _call(self, function: str, *arguments: object) -> dict[str, Output]:
+        getattr(self._c, f"graph_{function}")(
+            self._state, *arguments, self._c.collect, self._collected
+        )
+        outputs: dict[str, Output] = {}
+        for name, into, arrays in zip(
+            self._plan.graph.outputs, self._collected, self._arrays, strict=True
+        ):
+            stream = self._plan.stream(name)
+            ticks, units, leads, values = (array[: into.used].copy() for array in arrays)
+            into.used = 0
+            if stream.kind == "spikes":
+                outputs[name] = Spikes(stream, 0, ticks, units, leads)
+            else:
+                outputs[name] = (Decisions if stream.labels else Frames)(stream, 0, ticks, values)
+        return outputs
+
+
+class CBackend(Backend):
+    def __init__(self, request: BackendRequest) -> None:
+        if request != BackendRequest():
+            raise InputError("--backend c takes no --device, --calibration or --batch")
+
+    def describe(self, plan: Plan) -> tuple[dict[str, Any], str]:
+        size = sum(map(len, c_library(plan).values()))
+        return {"source_bytes": size}, f"it exports to {format_bytes(size)} of C99"
+
+    @contextlib.contextmanager
+    def open(self, plan: Plan) -> Iterator[Processor]:
+        ffi = cffi.FFI()
+        ffi.cdef(_DECLARATIONS)
+        with tempfile.TemporaryDirectory() as folder:
+            library = ffi.dlopen(str(_compile(plan, Path(folder))))
+        yield CEngine(plan, ffi, library)

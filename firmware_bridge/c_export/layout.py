@@ -1,0 +1,109 @@
+"""Places each step's tables, state and buffer in C: constants in flash, the rest in one struct."""
+
+import textwrap
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_bridge.c_export.values import (
+    C_TYPES,
+    DOUBLE,
+    FLOAT,
+    INT,
+    RESERVED,
+    Array,
+    Group,
+    Names,
+    Untranslatable,
+    Value,
+    literal,
+    narrowest,
+)
+from runtime.plan import Step
+from runtime.streams import SPARE_SPIKES
+
+
+def _c_type(array: NDArray[Any]) -> str:
+    if array.dtype.name not in C_TYPES:
+        raise Untranslatable(f"an array of {array.dtype}")
+    return C_TYPES[array.dtype.name]
+
+
+def _initialiser(array: NDArray[Any]) -> str:
+    if not array.size:
+        return "{" * array.ndim + "0" + "}" * array.ndim
+    if array.ndim > 1:
+        return (
+            "{\n" + ",\n".join(textwrap.indent(_initialiser(row), "    ") for row in array) + "\n}"
+        )
+    numbers = ", ".join(literal(number).code for number in array)
+    return "{" + "\n     ".join(textwrap.wrap(numbers, 90, break_on_hyphens=False)) + "}"
+
+
+@dataclass
+class Placed:
+    """A step, as C sees it. It runs one tick at a time, which keeps its buffer small."""
+
+    step: Step
+    name: str
+    names: Names
+    constants: dict[str, str] = field(default_factory=dict)  # definitions, by name
+    members: list[str] = field(default_factory=list)
+    resets: dict[str, str] = field(default_factory=dict)  # statements, by state field
+
+    def __post_init__(self) -> None:
+        program = self.step.program
+        self.tables = Group(
+            {key: self._table(key, value) for key, value in _fields(program.tables)}
+        )
+        self.state = Group({key: self._state(key, value) for key, value in _fields(program.state)})
+        self.out = self._buffer()
+
+    def _table(self, key: str, value: Any) -> Value:
+        if not isinstance(value, np.ndarray):
+            return literal(value)
+        stored = _c_type(value)
+        if stored == INT and value.size:
+            stored = narrowest(value.min(), value.max())
+        return self._constant(key, value, stored)
+
+    def _constant(self, key: str, value: NDArray[Any], stored: str) -> Array:
+        array = Array(self.names.new(f"{self.name}_{key}"), f"const {stored}", value.shape)
+        self.constants[array.code] = (
+            f"static {array.declaration(array.code)} = {_initialiser(value)};"
+        )
+        return array
+
+    def _member(self, key: str, stored: str, *shape: int) -> Array:
+        key = f"{key}_" if key in RESERVED else key
+        array = Array(f"self->{self.name}.{key}", stored, shape)
+        self.members.append(f"{array.declaration(key)};")
+        return array
+
+    def _state(self, key: str, value: NDArray[Any]) -> Array:
+        array = self._member(key, _c_type(value), *value.shape)
+        self.resets[key] = f"memset({array.code}, 0, sizeof {array.code});"
+        if value.tobytes().strip(b"\0"):
+            first = self._constant(f"first_{key}", value, array.stored).code
+            self.resets[key] = f"memcpy({array.code}, {first}, sizeof {array.code});"
+        return array
+
+    def _buffer(self) -> Group:
+        stream = self.step.program.output
+        if stream.kind == "signal":
+            return Group({"values": self._member("out", FLOAT, 1, stream.width)})
+        used = self._member("out_used", INT, 1)
+        if stream.kind == "frames":
+            values = self._member("out", FLOAT, 1, stream.width)
+            return Group({"used": used, "tick": self._member("out_tick", INT, 1), "values": values})
+        size = stream.per_tick + SPARE_SPIKES
+        leads = size if self.step.leads and stream.between_ticks else 0
+        unit = self._member("out_unit", narrowest(0, stream.width - 1), size)
+        lead = self._member("out_lead", DOUBLE, leads) if leads else Array("", DOUBLE, (0,))
+        return Group({"used": used, "tick": Array("", INT, (size,)), "unit": unit, "lead": lead})
+
+
+def _fields(fields: Any) -> list[tuple[str, Any]]:
+    return list(fields._asdict().items()) if fields else []

@@ -1,0 +1,64 @@
+/* A Spikeline graph, written by `runtime export`. It uses no heap. */
+#ifndef GRAPH_H
+#define GRAPH_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define GRAPH_RATE $rate
+#define GRAPH_CHANNELS $channels
+#define GRAPH_OUTPUTS $outputs
+#define GRAPH_COUNTERS $counters
+#define GRAPH_ID "$id"
+
+/* All that changes. For each node: its state, and what it gave in the last tick. */
+typedef struct {
+    int64_t tick_now;
+    float rows[1][GRAPH_CHANNELS];
+$members
+} graph_state;
+
+/* One spike (values is NULL), frame or sample, at the time (tick - lead) / GRAPH_RATE. */
+typedef struct {
+    int32_t output;
+    int64_t tick;
+    int32_t unit;
+    double lead;
+    const float *values; /* valid during the call only */
+    int32_t width;
+} graph_record;
+
+typedef void (*graph_emit)(void *context, const graph_record *record);
+
+/* Text is UTF-8. Where there are labels, the values are their probabilities. */
+typedef struct {
+    const char *name;
+    const char *const *labels;
+} graph_output;
+
+extern const graph_output graph_outputs[GRAPH_OUTPUTS];
+extern const char *const graph_counter_names[GRAPH_COUNTERS];
+
+void graph_init(graph_state *self);
+
+/* Runs ticks x GRAPH_CHANNELS samples, and calls emit for each result. */
+void graph_process(graph_state *self, const float *rows, size_t ticks, graph_emit emit, void *context);
+
+/* Ends the stream, and emits what was pending. */
+void graph_finish(graph_state *self, graph_emit emit, void *context);
+
+/* For missing samples: repeats the last one if hold is set, else starts afresh that much later. */
+void graph_skip(graph_state *self, int64_t ticks, int hold, graph_emit emit, void *context);
+
+/* How often the trouble graph_counter_names[index] has come up. */
+int64_t graph_counter(const graph_state *self, int index);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,70 @@
+"""`runtime export`."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from runtime.errors import InputError
+from tools.cli import options as shared
+from tools.cli.options import Columns, Duration, GraphName, Input, Rate, Settings
+
+if TYPE_CHECKING:
+    from runtime.plan import Plan
+
+_MARK = "written by `runtime export`"
+
+
+def export(
+    graph_name: GraphName,
+    out: Annotated[Path | None, typer.Option(metavar="PATH", help="A folder for C.")] = None,
+    form: Annotated[Literal["c"], typer.Option("--format")] = "c",
+    prefix: Annotated[
+        str, typer.Option(help="Starts every C name, so that graphs link together.")
+    ] = "graph",
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Run the C and numba, and compare.")
+    ] = False,
+    address: Input = None,
+    duration: Duration = None,
+    settings: Settings = None,
+    columns: Columns = None,
+    rate: Rate = None,
+) -> None:
+    """Write a graph as C99 that gives the host's bits."""
+    from runtime.plan import make_plan, report_stale_models
+
+    if not (out or verify):
+        raise InputError("give --out, --verify or both")
+    graph = shared.graph_with(graph_name, settings)
+    plan = make_plan(graph)
+    report_stale_models(graph)
+    if out:
+        _write_c(plan, out, prefix)
+    if verify:
+        from tools.verification import verify_c
+
+        address, folder = shared.address_of(graph, address)
+        request = shared.source_request(
+            graph, columns, rate, shared.positive("--duration", duration, "time")
+        )
+        print(verify_c(plan, address, request, folder))
+
+
+def _write_c(plan: "Plan", out: Path, prefix: str) -> None:
+    from firmware_bridge.c_export.project import c_project
+    from runtime.atomic_file import write_atomically
+
+    files = c_project(plan, prefix)
+    if out.is_file():
+        raise InputError(f"{out}: --out takes a folder")
+    is_export = any(_MARK in header.read_text(errors="replace")[:100] for header in out.glob("*.h"))
+    if not is_export and (clash := [name for name in files if (out / name).exists()]):
+        raise InputError(
+            f"{out / clash[0]} exists, and is not from an export; choose another --out"
+        )
+    for name, text in files.items():
+        write_atomically(out / name, text.encode())
+    print(f"wrote {out}; build it with: make -C {shlex.quote(str(out))}", file=sys.stderr)

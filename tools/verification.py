@@ -1,0 +1,60 @@
+"""Runs a graph in numba and in C on one source, and compares every bit."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from firmware_bridge.c_export.backend import CBackend
+from runtime.backends import BackendRequest
+from runtime.engine import Engine
+from runtime.errors import InputError, SpikelineError
+from runtime.io.feed import at_graph_rate, first_ticks
+from runtime.io.opening import open_source
+from runtime.io.source import Gap, SourceRequest
+from runtime.outputs import Spikes
+from runtime.plan import Plan, make_plan
+from runtime.schedule import Schedule
+
+
+def _bits(output: Any) -> tuple[bytes, bytes]:
+    return output.times.tobytes(), (
+        output.units if isinstance(output, Spikes) else output.values
+    ).tobytes()
+
+
+def verify_c(plan: Plan, address: str, request: SourceRequest, folder: Path) -> str:
+    """Every node is compared, not only the outputs. Raises at the first difference."""
+    plan = make_plan(plan.graph.only(plan.graph.nodes or plan.graph.outputs))
+    host, records = Engine(Schedule(plan)), 0
+
+    def compare(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> int:
+        for name in ours:
+            if _bits(ours[name]) != _bits(theirs[name]):
+                raise SpikelineError(
+                    f"'{name}' differs between numba and C before {host.tick / host.rate:g} s"
+                )
+        return sum(map(len, ours.values()))
+
+    with (
+        CBackend(BackendRequest()).open(plan) as c,
+        open_source(address, request, folder) as source,
+    ):
+        blocks = at_graph_rate(source, plan.graph.input)
+        if request.duration:
+            blocks = first_ticks(blocks, round(request.duration * host.rate))
+        for block in blocks:
+            if isinstance(block, Gap):
+                hold = block.is_short(host.rate)
+                records += compare(
+                    host.skip(block.ticks, hold=hold), c.skip(block.ticks, hold=hold)
+                )
+            else:
+                records += compare(host.process(block), c.process(block))
+        records += compare(host.finish(), c.finish())
+        if host.counters != c.counters:
+            raise SpikelineError(
+                f"the counters differ: {host.counters} in numba, {c.counters} in C"
+            )
+    if not records:
+        raise InputError(f"{source.name}: no node gave anything, so nothing was compared")
+    return f"identical: {records:,} spikes, frames and samples of {len(plan.graph.outputs)} nodes, over {host.tick:,} ticks"
