@@ -280,7 +280,10 @@ static bool open_array(frame_message *message) {
     }
     if (items > FRAME_MOST_FIELDS + 1) return false;
     message->fields = (uint8_t)items;
-    return frame_read_uint(message, &message->type);
+    uint32_t type;
+    if (!frame_read_uint(message, &type)) return false;
+    message->type = type;
+    return true;
 }
 
 static bool open_frame(const frame_decoder *decoder, frame_message *message) {
