@@ -57,4 +57,5 @@ def verify_c(plan: Plan, address: str, request: SourceRequest, folder: Path) -> 
             )
     if not records:
         raise InputError(f"{source.name}: no node gave anything, so nothing was compared")
-    return f"identical: {records:,} spikes, frames and samples of {len(plan.graph.outputs)} nodes, over {host.tick:,} ticks"
+    nodes = len(plan.graph.outputs)
+    return f"identical: {records:,} records of {nodes} nodes, over {host.tick:,} ticks"

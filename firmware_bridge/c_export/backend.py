@@ -21,7 +21,9 @@ from runtime.outputs import Decisions, Frames, Output, Spikes, concatenate_all
 from runtime.plan import Plan
 
 _DECLARATIONS = """
-typedef struct { int64_t used; int64_t *ticks; int32_t *units; double *leads; float *values; } collected;
+typedef struct {
+    int64_t used; int64_t *ticks; int32_t *units; double *leads; float *values;
+} collected;
 typedef void (*emit)(void *, void *);
 size_t state_size(void);
 void collect(void *, void *);
@@ -60,12 +62,12 @@ class CEngine:
         self._plan, self._ffi, self._c = plan, ffi, library
         self._state = ffi.new("int64_t[]", library.state_size() // 8 + 1)
         self._collected = ffi.new("collected[]", len(plan.graph.outputs))
-        self._arrays = []
+        self._arrays: list[tuple[Any, ...]] = []
         for into, name in zip(self._collected, plan.graph.outputs, strict=True):
             stream = plan.stream(name)
             size = plan.block * max(stream.per_tick, 1) + 1
             spikes, frames = (size, 0) if stream.kind == "spikes" else (0, size)
-            arrays = (
+            arrays: tuple[Any, ...] = (
                 np.empty(size, np.int64),
                 np.empty(spikes, np.int32),
                 np.empty(spikes),

@@ -19,6 +19,7 @@ from firmware_bridge.c_export.values import (
     Names,
     Scalar,
     Untranslatable,
+    Value,
     c_string,
 )
 from runtime.errors import InputError, ParameterError
@@ -126,7 +127,13 @@ def _translate(
                 placed.append(each := Placed(step, functions.node, names))
                 sources = [placed[at].out for at in step.sources] or [rows]
                 source = Group(dict(enumerate(sources))) if step.is_join else sources[0]
-                given = [each.tables, each.state, source, each.out, Scalar("self->tick_now", LONG)]
+                given: list[Value] = [
+                    each.tables,
+                    each.state,
+                    source,
+                    each.out,
+                    Scalar("self->tick_now", LONG),
+                ]
                 calls.append(
                     f"{functions.call(step.program.kernel, [*given, Scalar('1', INT)]).code};"
                 )

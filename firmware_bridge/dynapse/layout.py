@@ -64,7 +64,7 @@ def _parts(populations: list[Population]) -> list[Part]:
         # Neuron 0 of a chip has tag 0, so a core of senders leaves it out.
         room = CORE_NEURONS - (population.name in read)
         for dynamics, units in population.groups:
-            units = units[np.argsort(~population.from_host[units], kind="stable")]
+            units = units[np.argsort(np.logical_not(population.from_host[units]), kind="stable")]
             starts = range(0, len(units), room)
             parts += [Part(population, dynamics, units[at : at + room]) for at in starts]
     return parts

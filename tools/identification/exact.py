@@ -57,7 +57,7 @@ class Periodic:
         return float(np.abs(self.values(self.grid(self.period))).max())
 
     def _frequencies(self) -> Array:
-        return 2 * np.pi / self.period * np.arange(1, len(self.coefficients))
+        return 2 * np.pi / self.period * np.arange(1, len(self.coefficients), dtype=np.float64)
 
 
 def filtered_spikes(trains: Sequence[Array], period: float, harmonics: int) -> Periodic:

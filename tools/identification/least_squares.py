@@ -59,7 +59,7 @@ def solve(
         rank,
         float(singular[0] / singular[-1]),
         error / max(float(np.linalg.norm(b)), 1e-300),
-        float(doubt / max(np.linalg.norm(weights), 1e-300)),
+        float(doubt / max(float(np.linalg.norm(weights)), 1e-300)),
     )
 
 

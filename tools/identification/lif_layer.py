@@ -72,7 +72,7 @@ class LifLayer:
         if t.recurrent.size:
             weights = np.repeat(t.recurrent[:, j], [len(ticks) for ticks in spikes])
             arriving = np.bincount(np.concatenate(spikes) + 1, weights, len(x) + 1)[:-1, None]
-            known += self._response(j, arriving, synapse)
+            known += self._response(j, arriving.astype(np.float64), synapse)
         return np.hstack([unknown, known])
 
     def _margins(self, j: int, *, gain: bool = False) -> Margins:
