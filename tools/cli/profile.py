@@ -3,7 +3,7 @@
 import json
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -25,6 +25,7 @@ from tools.cli.options import (
 )
 
 if TYPE_CHECKING:
+    from firmware_bridge.mcu.remote_engine import RemoteEngine
     from runtime.graph import Graph
     from runtime.io.source import SourceRequest
     from runtime.plan import Plan
@@ -84,6 +85,9 @@ def profile(
         positive("--budget", budget, "time"),
     )
     graph = on_backend(graph_with(graph_name, settings), backend, device, calibration, batch)
+    if backend == "mcu":
+        timed = {"--realtime": realtime, "--budget": budget, "--sweep": sweeps}
+        _refuse_host_timing(timed | {"--plot": plot, "--trace": trace})
     _check_outputs({"--plot": plot, "--trace": trace}, graph, address)
     request = source_request(graph, columns, rate, seconds)
     plan = make_plan(graph)
@@ -94,6 +98,12 @@ def profile(
         name = address or graph.input.source or "noise"
         spool = Spool(file, name, graph.input.rate, graph.input.channels)
         _fill(spool, graph, address, request)
+        run = {"version": reports.JSON_VERSION, "graph": graph_name, "input": name}
+        run |= {"rate": spool.rate} | ({"backend": placed[0]} if placed else {})
+        if backend == "mcu":
+            run["chunk"] = chunk or USUAL_CHUNK
+            _profile_firmware(cast("RemoteEngine", engine), plan, spool, run, as_json=as_json)
+            return
         swept: reports.Report = {}
         if sweeps or allowed:
             largest, limit = max(min(plan.block, spool.ticks), 1), allowed and allowed * 1e6
@@ -109,9 +119,7 @@ def profile(
         # Nodes are timed one by one only on the host.
         nodes = NO_NODES if placed else time_nodes(Schedule(plan), spool.batches(chunk))
 
-    run = {"graph": graph_name, "input": spool.name, "rate": spool.rate, "chunk": chunk}
-    run |= {"backend": placed[0]} if placed else {}
-    report = {"version": reports.JSON_VERSION, **run, "realtime": realtime}
+    report: reports.Report = {**run, "chunk": chunk, "realtime": realtime}
     report |= reports.figures(plan, chunks, nodes) | swept
     for caveat in reports.caveats(report):
         notice(caveat)
@@ -126,6 +134,21 @@ def profile(
         print(f"wrote {plot}", file=sys.stderr)
     if allowed and not report["recommended_chunk"]:
         raise SpikelineError(reports.why_none_fits(report))
+
+
+def _refuse_host_timing(options: dict[str, object]) -> None:
+    for flag, value in options.items():
+        if value:
+            raise InputError(f"{flag} times the host; with --backend mcu the board measures itself")
+
+
+def _profile_firmware(
+    engine: "RemoteEngine", plan: "Plan", spool: "Spool", run: dict[str, Any], *, as_json: bool
+) -> None:
+    from tools.profiling.firmware_report import as_text, measure
+
+    report = run | measure(engine, plan, spool, run["chunk"])
+    print(json.dumps(report) if as_json else as_text(report), flush=True)
 
 
 def _within_block(chunk: int | None, plan: "Plan") -> int:

@@ -1,0 +1,91 @@
+"""What `Engine` does, done by the firmware at the other end of a link."""
+
+import struct
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from firmware_bridge.c_export.library import counter_names, graph_id
+from firmware_bridge.mcu.link import Link
+from firmware_bridge.mcu.records import read_records
+from firmware_bridge.serial_protocol import TICKS, Command, Type
+from runtime.errors import InputError
+from runtime.plan import Plan
+
+REQUEST_VALUES = 256  # as in main.c
+HELD_TICKS = 1024  # in one request, so that a long gap does not look like a dead board
+
+
+class RemoteEngine:
+    def __init__(self, plan: Plan, link: Link) -> None:
+        self.rate, self.channels = plan.graph.input.rate, plan.graph.input.channels
+        self._link, self._id, self._counter_names = link, graph_id(plan), counter_names(plan)
+        self._streams = {name: plan.stream(name) for name in plan.graph.outputs}
+        self.reset()
+
+    def reset(self) -> None:
+        self._link.greet(self._id)
+        self.tick = 0
+
+    @property
+    def counters(self) -> dict[str, int]:
+        return dict(zip(self._counter_names, self._numbers(Command.COUNTERS), strict=True))
+
+    def usage(self) -> dict[str, Any]:
+        """What the firmware measured of itself. Its work counts from the last reset."""
+        numbers = self._numbers(Command.USAGE)
+        flash, static, stack, samples, counts, are_cycles, loop, loop_counts = numbers[:8]
+        each = counts / samples if samples else None
+        instructions = None
+        if each is not None and not are_cycles and loop_counts:
+            instructions = each * loop / loop_counts
+        return {
+            "flash_bytes": flash,
+            "ram_bytes": static + stack,
+            "stack_bytes": stack,
+            "samples": samples,
+            "cycles_per_sample": each if are_cycles else None,
+            "instructions_per_sample": instructions,
+        }
+
+    def process(self, samples: ArrayLike) -> dict[str, Any]:
+        rows, most = self._as_rows(np.asarray(samples)), max(REQUEST_VALUES // self.channels, 1)
+        return self._outputs(self._feed(rows[at : at + most]) for at in range(0, len(rows), most))
+
+    process_view = process
+
+    def finish(self) -> dict[str, Any]:
+        return self._outputs([self._link.command(Command.FINISH)])
+
+    def skip(self, ticks: int, *, hold: bool = False) -> dict[str, Any]:
+        if (ticks := int(ticks)) < 0:
+            raise InputError(f"cannot skip {ticks} ticks: time does not run backwards")
+        self.tick += ticks
+        if not hold:
+            return self._outputs([self._link.command(Command.SKIP, ticks)])
+        pieces = (min(HELD_TICKS, left) for left in range(ticks, 0, -HELD_TICKS))
+        return self._outputs(self._link.command(Command.HOLD, piece) for piece in pieces)
+
+    def _as_rows(self, samples: NDArray[Any]) -> NDArray[np.float32]:
+        flat = samples.ndim == 1 and (self.channels == 1 or not samples.size)
+        if not flat and samples.shape[1:] != (self.channels,):
+            raise InputError(
+                f"samples have shape {list(samples.shape)}, "
+                f"but the graph takes [ticks, {self.channels}]"
+            )
+        if samples.dtype.kind not in "fiub":
+            raise InputError(f"samples must be real numbers, not {samples.dtype}")
+        return samples.astype("<f4").reshape(-1, self.channels)
+
+    def _feed(self, rows: NDArray[np.float32]) -> bytes:
+        answer = self._link.ask(Type.FLOAT32, self.tick % TICKS, self.channels, rows.tobytes())
+        self.tick += len(rows)
+        return answer
+
+    def _outputs(self, answers: Iterable[bytes]) -> dict[str, Any]:
+        return read_records(b"".join(answers), self._streams)
+
+    def _numbers(self, command: Command) -> list[int]:
+        return [number for (number,) in struct.iter_unpack("<q", self._link.command(command))]
