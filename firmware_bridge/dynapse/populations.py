@@ -1,10 +1,9 @@
 """Cuts a graph's `lif` populations into groups of neurons that can share one core's biases."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from firmware_bridge.dynapse.board import CHIPS, CORE_NEURONS, CORES, FAN_IN, Numbers
 from nodes.lif import Lif
@@ -115,9 +114,9 @@ def _each(node: Lif, parameter: str) -> Array:
     return per_unit(parameter, getattr(node, parameter), node.size, "neurons")
 
 
-def _inhibitory_tau(node: Lif, negative: ArrayLike, inhibited: ArrayLike) -> Array:
+def _inhibitory_tau(node: Lif, negative: Any, inhibited: Any) -> Array:
     tau_syn, tau_inh = _each(node, "tau_syn"), _each(node, "tau_inh")
-    if np.any(np.logical_and(negative, inhibited) & (tau_syn != tau_inh)):
+    if np.any(negative & inhibited & (tau_syn != tau_inh)):
         raise ParameterError(
             "tau_inh",
             "must equal tau_syn where a neuron has both negative weights and inhibition, "

@@ -69,7 +69,7 @@ def test_numbers_of_every_size_are_written_alike(cli, tmp_path):
 
 def test_real_recordings(cli, shared_data, tmp_path):
     slide = shared_data / "textures" / "test" / "foam" / "36.wav"
-    c, host = both_outputs(cli, "texture", soundfile.read(slide, dtype="float32")[0], tmp_path)
+    c, host = both_outputs(cli, "texture", 16 * soundfile.read(slide, dtype="float32")[0], tmp_path)
     assert c == host != []
     ecg = ["--input", shared_data / "heartbeats" / "208.hea", "--duration", "5min"]
     assert cli("export", "heartbeat", "--verify", *ecg).out.startswith("identical")
