@@ -6,8 +6,9 @@ from numpy import float32 as f32
 from numpy.typing import NDArray
 
 from runtime.calibration import channel_spread, typical_spread
-from runtime.kernel_intrinsics import LANES, at_least, lowest_bit, padded
+from runtime.kernel_intrinsics import padded
 from runtime.kernel_math import ONE, ZERO
+from runtime.kernel_spikes import collect
 from runtime.node import Learner, Program
 from runtime.parameters import Auto, NonNegatives, Numbers, Positive, parameter, per_unit
 from runtime.streams import Floats, SignalBuffer, SpikeBuffer, Stream
@@ -81,11 +82,5 @@ def cross(
             fired = armed if x >= t.upper[c] else ZERO
             s.fired[c] = fired
             s.armed[c] = ONE if x < t.lower[c] else armed - fired
-        for first in range(0, s.armed.size, LANES):
-            crossed = at_least(s.fired, t.ones, first)
-            while crossed != 0:
-                out.tick[np.uintp(used)] = k
-                out.unit[np.uintp(used)] = first + lowest_bit(crossed)
-                used += 1
-                crossed &= crossed - 1
+        used = collect(s.fired, t.ones, 0, k, out, used)
     out.used[0] = used

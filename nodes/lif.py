@@ -190,6 +190,7 @@ def fire(t: Tables, s: State, start: int, k: int, out: SpikeBuffer, used: int) -
         for j in range(size):
             s.v[j] = t.neuron[RESET, j] if s.held[j] > 0 else s.v[j]
             s.held[j] = max(np.int32(s.held[j] - 1), np.int32(0))
+    # Not `collect`: resets made during the scan have landed by the time the next tick reads v.
     for first in range(0, size, LANES):
         fired = at_least(s.v, s.threshold, first)
         while fired != 0:

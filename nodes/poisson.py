@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from runtime import random_numbers
 from runtime.errors import ParameterError
-from runtime.kernel_intrinsics import LANES, at_least, lowest_bit, padded
+from runtime.kernel_intrinsics import padded
 from runtime.kernel_math import ONE, ZERO, log32
+from runtime.kernel_spikes import collect
 from runtime.kernels import inline
 from runtime.memory import require_memory
 from runtime.node import Learner, Program
@@ -151,11 +152,5 @@ def encode(
             for j in range(size):
                 s.chance[j] = level * t.peak
                 s.drawn[j] = draw(key, t.unit_keys[c, j])
-            for first in range(0, size, LANES):
-                fired = at_least(s.chance, s.drawn, first)
-                while fired != 0:
-                    out.tick[np.uintp(used)] = k
-                    out.unit[np.uintp(used)] = c * size + first + lowest_bit(fired)
-                    used += 1
-                    fired &= fired - 1
+            used = collect(s.chance, s.drawn, c * size, k, out, used)
     out.used[0] = used

@@ -5,8 +5,9 @@ from numpy import float32 as f32
 
 from runtime import random_numbers
 from runtime.errors import ParameterError
-from runtime.kernel_intrinsics import LANES, at_least, lowest_bit, padded
+from runtime.kernel_intrinsics import padded
 from runtime.kernel_math import ONE, ZERO, flush, flush_due
+from runtime.kernel_spikes import collect
 from runtime.kernels import inline
 from runtime.memory import require_memory
 from runtime.node import Node, Program
@@ -144,19 +145,15 @@ def reverberate(
             s.g_exc[j] = g_exc * t.keep_exc
             s.g_inh[j] = g_inh * t.keep_inh
             s.arrived[j] = ZERO
-        for first in range(0, size, LANES):
-            fired = at_least(s.v, t.ones, first)
-            while fired != 0:
-                j = first + lowest_bit(fired)
-                fired &= fired - 1
-                s.v[j] = ZERO
-                if j < t.excitatory:
-                    deliver(s.g_exc, t.targets, j, t.excitation)
-                else:
-                    deliver(s.g_inh, t.targets, j, t.inhibition)
-                out.tick[used] = k
-                out.unit[used] = j
-                used += 1
+        before = used
+        used = collect(s.v, t.ones, 0, k, out, used)
+        for spike in range(before, used):
+            j = out.unit[spike]
+            s.v[j] = ZERO
+            if j < t.excitatory:
+                deliver(s.g_exc, t.targets, j, t.excitation)
+            else:
+                deliver(s.g_inh, t.targets, j, t.inhibition)
         if flush_due(start + k):
             flush(s.v)
             flush(s.g_exc)

@@ -4,8 +4,9 @@ import numpy as np
 from numpy import float32 as f32
 
 from runtime.errors import ParameterError
-from runtime.kernel_intrinsics import LANES, at_least, lowest_bit, padded
+from runtime.kernel_intrinsics import padded
 from runtime.kernel_math import ONE, ZERO, flush, flush_due
+from runtime.kernel_spikes import collect
 from runtime.kernels import inline
 from runtime.memory import require_memory
 from runtime.node import Node, Program
@@ -189,19 +190,6 @@ def advance(t: Tables, s: State) -> None:
         s.cco_fired[j] = ONE if v >= ONE else ZERO
         s.v_tde[j] = ZERO if u >= ONE else u
         s.tde_fired[j] = ONE if u >= ONE else ZERO
-
-
-@inline
-def collect(fired: Floats, ones: Floats, offset: int, k: int, out: SpikeBuffer, used: int) -> int:
-    """Append the spikes of tick k. Returns the new total."""
-    for first in range(0, fired.size, LANES):
-        mask = at_least(fired, ones, first)
-        while mask != 0:
-            out.tick[np.uintp(used)] = k
-            out.unit[np.uintp(used)] = offset + first + lowest_bit(mask)
-            used += 1
-            mask &= mask - 1
-    return used
 
 
 def track(

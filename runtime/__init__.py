@@ -4,20 +4,21 @@
 >>> engine.process(samples)["answer"].labels
 """
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from runtime.errors import InputError
 
 if TYPE_CHECKING:
     from runtime.engine import Engine, load
+    from runtime.sensors import Sensors
 
-__all__ = ["Engine", "InputError", "load"]
+__all__ = ["Engine", "InputError", "Sensors", "load"]
+_HOMES = {"Engine": "runtime.engine", "load": "runtime.engine", "Sensors": "runtime.sensors"}
 
 
 def __getattr__(name: str) -> Any:
     # numba takes a while to import, and `runtime --help` should not wait for it.
-    if name in ("Engine", "load"):
-        from runtime import engine
-
-        return getattr(engine, name)
+    if name in _HOMES:
+        return getattr(importlib.import_module(_HOMES[name]), name)
     raise AttributeError(f"module 'runtime' has no attribute '{name}'")

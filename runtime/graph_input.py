@@ -49,13 +49,14 @@ class GraphInput(BaseModel):
 
 @inline
 def hold_last_good(s: State, rows: Floats, out: Floats, ticks: int) -> None:
+    invalid = 0
     for k in range(ticks):
         for c in range(s.last.size):
-            if abs(rows[k, c]) <= HUGE:
-                s.last[c] = rows[k, c]
-            else:
-                s.invalid[0] += 1
+            is_good = abs(rows[k, c]) <= HUGE
+            invalid += int(not is_good)
+            s.last[c] = rows[k, c] if is_good else s.last[c]
             out[k, c] = s.last[c]
+    s.invalid[0] += invalid
 
 
 def admit_signal(

@@ -14,7 +14,7 @@ from runtime.node import Learner, Program
 from runtime.streams import Stream
 
 MOST_BLOCK_TICKS = 8192
-BUFFER_BUDGET = 24 << 20  # bytes for the worst case; what is never used is never touched
+BUFFER_BUDGET = 48 << 20  # bytes for the worst case; what is never used is never touched
 
 
 @dataclass(frozen=True)
@@ -97,9 +97,10 @@ def make_plan(graph: Graph) -> Plan:
             _check_model_type(graph, name)
             position[name] = add(name, entry.node.build(steps[source].program.output), source)
 
-    per_tick = sum(step.program.output.bytes_per_tick() for step in steps)
+    steps = _mark_leads(graph, steps, position)
+    per_tick = sum(step.program.output.bytes_per_tick(leads=step.leads) for step in steps)
     block = int(min(max(BUFFER_BUDGET // per_tick, 1), MOST_BLOCK_TICKS))
-    return Plan(graph, _mark_leads(graph, steps, position), position, block)
+    return Plan(graph, steps, position, block)
 
 
 def _mark_leads(graph: Graph, steps: list[Step], position: dict[str, int]) -> list[Step]:

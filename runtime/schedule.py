@@ -9,7 +9,7 @@ import numpy as np
 from runtime.kernels import bind
 from runtime.memory import aligned_copy, zeros
 from runtime.plan import Plan, Step
-from runtime.streams import Buffer, Ints, SignalBuffer, SpikeBuffer
+from runtime.streams import Buffer, Floats, Ints, SignalBuffer, SpikeBuffer
 
 Call = Callable[[int, int], None]
 
@@ -17,6 +17,7 @@ Call = Callable[[int, int], None]
 @dataclass(frozen=True)
 class BoundStep:
     step: Step
+    tables: Any
     state: Any  # the live copy; the program's own stays as it is at the start of a stream
     out: Buffer
     call: Call
@@ -37,21 +38,24 @@ def _aligned(fields: Any) -> Any:
 class Schedule:
     """The steps in running order, and `rows`, the buffer that takes the caller's samples."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, like: "Schedule | None" = None) -> None:
+        """One `like` another has its own state only, so the two must never run at once."""
         self.plan = plan
-        self.rows = zeros((plan.block, plan.graph.input.channels), np.float32)
+        self.rows: Floats = (
+            like.rows if like else zeros((plan.block, plan.graph.input.channels), np.float32)
+        )
         self.steps: list[BoundStep] = []
-        for step in plan.steps:
-            self.steps.append(self._bind(step))
+        for at, step in enumerate(plan.steps):
+            self.steps.append(self._bind(step, like.steps[at] if like else None))
 
-    def _bind(self, step: Step) -> BoundStep:
+    def _bind(self, step: Step, like: BoundStep | None) -> BoundStep:
         program = step.program
         sources = tuple(self.steps[at].out for at in step.sources) or (SignalBuffer(self.rows),)
-        state = _aligned(program.state)
-        out = program.output.buffer(self.plan.block, leads=step.leads)
-        arguments = (_aligned(program.tables), state, sources if step.is_join else sources[0], out)
+        tables, state = like.tables if like else _aligned(program.tables), _aligned(program.state)
+        out = like.out if like else program.output.buffer(self.plan.block, leads=step.leads)
+        arguments = (tables, state, sources if step.is_join else sources[0], out)
         finish = bind(program.finish, *arguments) if program.finish else None
-        return BoundStep(step, state, out, bind(program.kernel, *arguments), finish)
+        return BoundStep(step, tables, state, out, bind(program.kernel, *arguments), finish)
 
     def buffer(self, name: str) -> Buffer:
         return self.steps[self.plan.position[name]].out

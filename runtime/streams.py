@@ -54,9 +54,9 @@ class Stream:
     names: tuple[str, ...] = ()  # frames: what each value estimates
     frequencies: tuple[float, ...] = ()  # the centre of each channel's or unit's band, if known
 
-    def bytes_per_tick(self) -> float:
+    def bytes_per_tick(self, *, leads: bool = True) -> float:
         if self.kind == "spikes":
-            return self.per_tick * (16 if self.between_ticks else 8)
+            return self.per_tick * (16 if leads and self.between_ticks else 8)
         return 4 * self.width / self.spacing
 
     def buffer(self, ticks: int, *, leads: bool = False) -> Buffer:

@@ -80,7 +80,8 @@ class Dynapse(Backend):
         text = (
             f"{placement.text()}\n\n"
             f"batches close after {format_time(batches['quiet_s'])} of quiet, or at "
-            f"{format_time(batches['bound_s'])}. Added delay: up to {format_time(self.delay(plan))}, "
+            f"{format_time(batches['bound_s'])}. "
+            f"Added delay: up to {format_time(self.delay(plan))}, "
             "plus the upload, which nobody has measured.\n"
             "This back end has never met a real board."
         )

@@ -72,6 +72,6 @@ def require_trust(solution: Solution, subject: str) -> Solution:
     if solution.doubt > MOST_DOUBT:
         raise Undetermined(
             f"{subject}: its weights are uncertain by {solution.doubt:.0%}; it needs about "
-            f"{(solution.doubt / MOST_DOUBT * 2) ** 2:.0f} times as many spikes, or inputs less alike"
+            f"{(solution.doubt / MOST_DOUBT * 2) ** 2:.0f} times the spikes, or inputs less alike"
         )
     return solution

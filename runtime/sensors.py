@@ -1,0 +1,64 @@
+"""One graph for many independent sensors, on several cores."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from runtime.engine import Engine
+from runtime.errors import InputError
+from runtime.graph import load_graph
+from runtime.graph_file import GraphSource
+from runtime.plan import make_plan, report_stale_models
+from runtime.schedule import Schedule
+
+
+class Sensors:
+    """An engine for each sensor. Each gives exactly what it would give alone."""
+
+    def __init__(
+        self,
+        graph: GraphSource,
+        count: int,
+        settings: Mapping[str, object] | None = None,
+        *,
+        threads: int | None = None,
+    ) -> None:
+        plan = make_plan(load_graph(graph, settings))
+        report_stale_models(plan.graph)
+        threads = min(threads or os.cpu_count() or 1, count)
+        if threads < 1:
+            raise InputError("it takes at least one sensor and one thread")
+        self._shares = [range(first, count, threads) for first in range(threads)]
+        # The sensors of one thread take turns, so they share its tables and buffers.
+        firsts = [Schedule(plan) for _ in range(threads)]
+        self._engines = [Engine(Schedule(plan, like=firsts[n % threads])) for n in range(count)]
+        self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
+
+    def process(self, samples: Sequence[ArrayLike]) -> list[dict[str, Any]]:
+        """One chunk for each sensor, of any lengths."""
+        if len(samples) != len(self._engines):
+            raise InputError(f"there are {len(self._engines)} sensors, and {len(samples)} chunks")
+        return self._each(lambda n: self._engines[n].process(samples[n]))
+
+    def finish(self) -> list[dict[str, Any]]:
+        return self._each(lambda n: self._engines[n].finish())
+
+    def reset(self) -> None:
+        self._each(lambda n: self._engines[n].reset())
+
+    @property
+    def counters(self) -> list[dict[str, int]]:
+        return [engine.counters for engine in self._engines]
+
+    def _each(self, work: Callable[[int], Any]) -> list[Any]:
+        results: list[Any] = [None] * len(self._engines)
+
+        def share(sensors: range) -> None:
+            for n in sensors:
+                results[n] = work(n)
+
+        list((self._pool.map if self._pool else map)(share, self._shares))
+        return results
