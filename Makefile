@@ -2,13 +2,16 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test lint models lock
+.PHONY: demo test manual lint models lock
 
 demo: .venv/ready
 	@$(BIN)/runtime run graphs/texture.yaml
 
 test: .venv/ready
 	$(BIN)/pytest -q -n auto
+
+manual: .venv/ready
+	$(BIN)/pytest -q -n auto -m manual tests/test_manual.py
 
 lint: .venv/ready
 	$(BIN)/ruff check .
