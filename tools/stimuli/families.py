@@ -1,6 +1,5 @@
 """The four stimulus families of Costa and De Luca, as a stream with random gaps."""
 
-import bisect
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,9 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from runtime.io.array_source import ArraySource
-from runtime.io.source import Samples, Source, SourceRequest, Truth
+from runtime.io.source import Samples
 from runtime.parameters import Array
 from tools.stimuli.demo import Demo, Purpose
+from tools.stimuli.event_stream import EventStream
 
 if TYPE_CHECKING:
     from tools.training.recordings import Recording
@@ -138,36 +138,23 @@ def _families(demo: Demo) -> list[Family]:
     )
 
 
-class StimulusStream(Source):
-    def __init__(self, demo: Demo, request: SourceRequest) -> None:
-        self.name = f"demo:{demo.name}"
-        self.rate = request.rate or request.graph_rate
-        self._demo = demo
-        self._count = demo.count or (None if request.duration else COUNTS["run"])
-        self._recent: list[tuple[float, Truth]] = []
-
+class StimulusStream(EventStream):
     def blocks(self) -> Iterator[Samples]:
-        families = _families(self._demo)
-        endless = stimuli(families, self.rate, self._demo.entropy("run"), self._demo.snr)
-        for stimulus in itertools.islice(endless, self._count):
+        families = _families(self.demo)
+        endless = stimuli(families, self.rate, self.demo.entropy("run"), self.demo.snr)
+        for stimulus in itertools.islice(endless, self.count):
             truth = (
                 stimulus.family.name
                 if len(families) > 1
                 else [float(f"{p:.5g}") for p in stimulus.parameters]
             )
             middle = stimulus.start + stimulus.family.seconds / 2
-            self._recent = [*self._recent[-1000:], (middle, truth)]
+            self.remember(middle, truth)
             yield stimulus.block
         yield _tail(stimulus, self.rate)
 
-    def truth(self, time: float) -> Truth:
-        """Of the last stimulus whose middle has passed."""
-        recent = self._recent
-        passed = bisect.bisect(recent, time, key=lambda entry: entry[0])
-        return recent[passed - 1][1] if passed else None
 
-
-stream = StimulusStream
+stream = partial(StimulusStream, usual_count=COUNTS["run"])
 
 
 def labelled_stream(name: str, drawn: Sequence[Stimulus], rate: float) -> "Recording":

@@ -3,7 +3,6 @@
 They are drawn from sums of bumps, and are no model of an artery or a cell.
 """
 
-import bisect
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,9 +12,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from runtime.io.array_source import ArraySource
-from runtime.io.source import Samples, Source, SourceRequest, Truth
+from runtime.io.source import Samples
 from runtime.parameters import Array
 from tools.stimuli.demo import Demo, Purpose
+from tools.stimuli.event_stream import EventStream
 
 if TYPE_CHECKING:
     from tools.training.recordings import Recording
@@ -107,31 +107,18 @@ def waveforms(
         tick += len(block)
 
 
-class WaveformStream(Source):
-    def __init__(self, demo: Demo, request: SourceRequest) -> None:
-        self.name = f"demo:{demo.name}"
-        self.rate = request.rate or request.graph_rate
-        self._demo = demo
-        self._count = demo.count or (None if request.duration else COUNTS["run"])
-        self._recent: list[tuple[float, Truth]] = []
-
+class WaveformStream(EventStream):
     def blocks(self) -> Iterator[Samples]:
-        demo = self._demo
+        demo = self.demo
         endless = waveforms(KINDS[demo.name], self.rate, demo.entropy("run"), demo.snr)
-        for waveform in itertools.islice(endless, self._count):
+        for waveform in itertools.islice(endless, self.count):
             middle = (waveform.start + len(waveform.samples) / 2) / self.rate
-            self._recent = [*self._recent[-1000:], (middle, waveform.label)]
+            self.remember(middle, waveform.label)
             yield np.concatenate([waveform.gap, waveform.samples])
         yield waveform.gap  # in which the last answer can come
 
-    def truth(self, time: float) -> Truth:
-        """Of the last waveform whose middle has passed."""
-        recent = self._recent
-        passed = bisect.bisect(recent, time, key=lambda entry: entry[0])
-        return recent[passed - 1][1] if passed else None
 
-
-stream = WaveformStream
+stream = partial(WaveformStream, usual_count=COUNTS["run"])
 
 
 def labelled_stream(name: str, drawn: Sequence[Waveform], rate: float) -> "Recording":
