@@ -1,6 +1,7 @@
 """Reads a graph's YAML into plain data that remembers its lines."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -21,6 +22,9 @@ SHIPPED = INSTALL_ROOT / "graphs"
 MOST_BYTES = 1 << 20
 MOST_NESTING = 16
 MOST_VALUES = 500_000  # with aliases expanded
+
+_QUOTED_OR_TAB = re.compile(r"""("(?:\\.|[^"\\])*"|'[^']*'|^[ \t]+(?=[^\s#]))|\t""")
+_EMPTY_LAST_DOCUMENT = re.compile(r"\n---\s*\Z")
 
 Keys = tuple[str | int, ...]
 GraphSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -99,9 +103,20 @@ def read_graph(source: GraphSource) -> GraphFile:
     return GraphFile(data, path, places)
 
 
+def tidy_yaml(text: str) -> str:
+    """Without the harmless things that the parser refuses. Lines keep their numbers."""
+    text = text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
+    # A tab that aligns a value or a comment is a space; one that indents stays an error.
+    lines = (
+        _QUOTED_OR_TAB.sub(lambda match: match[1] or " ", line) if "\t" in line else line
+        for line in text.split("\n")
+    )
+    return _EMPTY_LAST_DOCUMENT.sub("\n", "\n".join(lines))
+
+
 def parse_yaml(text: str, name: str) -> tuple[Any, dict[Keys, str]]:
     """Plain data, and the place of each value in it."""
-    text = text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
+    text = tidy_yaml(text)
     try:
         _refuse_tags_and_depth(text, name)
         document = YAML().load(text)
@@ -110,6 +125,8 @@ def parse_yaml(text: str, name: str) -> tuple[Any, dict[Keys, str]]:
         cause = getattr(error, "problem", None) or str(error).splitlines()[0]
         if "'\\t'" in cause:
             cause = "a tab is used to indent; use spaces"
+        elif "another document" in cause:
+            cause = "`---` starts a second document; a file holds one graph"
         elif "duplicate key" in cause:
             cause = cause.split(" with value")[0]
         raise InputError(

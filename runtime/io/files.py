@@ -8,12 +8,11 @@ from runtime.io.source import Source, SourceRequest
 from runtime.io.spk_blocks import MAGIC
 from runtime.io.text_decoding import is_text, unreadable
 
+_AUDIO_SUFFIXES = {".wav", ".wave", ".rf64", ".flac", ".aif", ".aiff", ".ogg", ".mp3", ".w64"}
 SUFFIXES = frozenset(
-    {".wav", ".wave", ".rf64", ".flac", ".npy", ".csv", ".tsv", ".txt", ".lvm", ".hea"}
-    | {".spk", ".edf", ".bdf"}
+    _AUDIO_SUFFIXES | {".npy", ".csv", ".tsv", ".txt", ".lvm", ".hea", ".spk", ".edf", ".bdf"}
 )
 
-_AUDIO_SUFFIXES = {".wav", ".wave", ".rf64", ".flac", ".aif", ".aiff", ".ogg", ".mp3", ".w64"}
 _AUDIO_MARKS = (b"RIFF", b"RIFX", b"RF64", b"fLaC", b"OggS")
 _EDF = re.compile(rb"(0 {7}|\xffBIOSEMI)[^\n]{160}\d\d\D\d\d\D")  # a version, two names, a date
 _NOT_READ = {

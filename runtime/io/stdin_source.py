@@ -23,6 +23,7 @@ from runtime.io.text_stream_clock import StreamClock
 _NAME = "standard input"
 _READ_BYTES = 1 << 16
 _WAV_MARKS = (b"RIFF", b"RF64")
+_FILE_MARKS = {b"\x93NUMPY": ".npy", b"fLaC": "FLAC", b"OggS": "Ogg"}
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _MOST_TITLE = 1 << 20  # characters before the first row
@@ -115,6 +116,9 @@ class StdinSource(Source):
         cut = (len(head) < len(m) and m.startswith(head) for m in _WAV_MARKS + _UTF16_MARKS)
         if any(cut) and not self._ended:
             return b""
+        for mark, what in _FILE_MARKS.items():
+            if head.startswith(mark):
+                raise InputError(f"{_NAME}: {what} is not read from a pipe; give --input its path")
         if head.startswith(_WAV_MARKS) and b"WAVE".startswith(head[8:12]):
             if not (header := read_wav_header(_NAME, head)):
                 return b""

@@ -58,7 +58,10 @@ def after_checkpoint(
             rest.append(Gap(size - left) if isinstance(block, Gap) else block[left:])
         left = max(left - size, 0)
     if left or seen.value != (known, crc):
-        raise InputError(f"{source.name}: this is not the input that the checkpoint was made from")
+        raise InputError(
+            f"{source.name}: this is not the input that the checkpoint was made from; "
+            "to carry the state on into another recording, pipe it to `--input -`"
+        )
     return _chained(rest, blocks)
 
 

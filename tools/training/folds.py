@@ -36,5 +36,8 @@ def make_folds(examples: Examples, classes: NDArray[np.object_] | None = None) -
         else:
             folds[rows] = order * FOLDS // len(spans)
     if len(np.unique(folds)) < 2:
-        raise InputError("too few frames to validate a readout: record more, or longer")
+        raise InputError(
+            "too few frames to validate a readout: a label needs two or more; "
+            "record more, or longer, or shorten the window"
+        )
     return folds

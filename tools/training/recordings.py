@@ -14,6 +14,8 @@ from tools.training.labels import Labels
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _TABLE_MARKS = (".labels", "_labels", "-labels", " labels")
+_LOGGER_SUFFIXES = (".dat", ".log")
+_PROSE = ("readme", "license", "notes")
 _CLUTTER = (".", "__MACOSX", "~$", "Thumbs.db", "desktop.ini")
 
 
@@ -38,7 +40,7 @@ def find_recordings(
         return [Recording(data, partial(open_file, folder, request), Labels.whole(""))]
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder; --data takes a folder of labelled recordings")
-    files = [path for path in _visible_files(folder) if _is_recording(path)]
+    files = _recording_files(folder)
     tables = _tables(folder, files)
     files = [path for path in files if path not in tables]
     found = _by_table(tables, files) if tables else _by_folder(folder, files)
@@ -49,6 +51,8 @@ def find_recordings(
             f"{folder}: no labelled recordings; expected <label>/NAME.wav, "
             "or NAME.wav beside NAME.labels.csv"
         )
+    if labelled and not tables:
+        _report_empty_labels(folder, found)
     if unlabelled := [path for path in files if path not in found]:
         notice(f"{len(unlabelled)} recordings have no labels, such as {unlabelled[0]}: not used")
     return [
@@ -109,12 +113,28 @@ def _by_table(tables: dict[Path, str | None], files: list[Path]) -> dict[Path, L
     return labelled
 
 
+def _recording_files(folder: Path) -> list[Path]:
+    visible = list(_visible_files(folder))
+    known = {path for path in visible if _is_recording(path)}
+    # .dat and .log also name other things, so they count only in folders with nothing else.
+    served = {folder} | {path.parent for path in known}
+    return [
+        path
+        for path in visible
+        if path in known or (path.suffix.lower() in _LOGGER_SUFFIXES and path.parent not in served)
+    ]
+
+
 def _is_recording(path: Path) -> bool:
-    return path.suffix.lower() in SUFFIXES and path.stem.lower() not in (
-        "readme",
-        "license",
-        "notes",
-    )
+    suffix = path.suffix.lower()
+    return suffix in SUFFIXES and not (suffix in _TABLE_SUFFIXES and path.stem.lower() in _PROSE)
+
+
+def _report_empty_labels(folder: Path, found: dict[Path, Labels]) -> None:
+    used = {path.relative_to(folder).parts[0] for path in found}
+    for path in sorted(folder.iterdir()):
+        if path.is_dir() and path.name not in used and not path.name.startswith(_CLUTTER):
+            notice(f"{path} holds no recording in a format that is read: that label is not used")
 
 
 def _visible_files(folder: Path) -> Iterator[Path]:

@@ -1,8 +1,10 @@
 """Writes a graph and all that it refers to into a folder, ready to run from anywhere."""
 
 import io
+import itertools
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +15,11 @@ from ruamel.yaml.comments import CommentedMap
 from runtime.atomic_file import write_atomically
 from runtime.errors import InputError
 from runtime.graph import Graph
-from runtime.graph_file import read_graph
+from runtime.graph_file import read_graph, tidy_yaml
 from runtime.io.opening import split_scheme
 from runtime.io.text_decoding import read_text
 from runtime.node import Learner
+from runtime.overwriting import files_read
 
 GRAPH_FILE = "graph.yaml"
 _MOST_INLINE = 16  # values of an array that are written in the graph itself
@@ -35,19 +38,20 @@ def save_graph(graph: Graph, folder: Path) -> Path:
     document = _document(graph)
     before = read_graph(graph.file.path).data if graph.file.path else {}
     files: dict[str, bytes] = {}
+    inputs = _inputs_in(folder, graph)
     for name, entry in graph.nodes.items():
         fields = _section(document["nodes"], name)
         for key, value in graph.file.data["nodes"][name].items():
             parsed = getattr(entry.node, key, None)
             if key == "model" and isinstance(entry.node, Learner):
                 if entry.node.learns and value is not None:
-                    fields[key] = _add(files, name, ".npz", entry.node.stored.to_bytes())
+                    fields[key] = _add(files, inputs, name, ".npz", entry.node.stored.to_bytes())
                 else:
                     fields.pop(key, None)
             elif isinstance(parsed, np.ndarray) and _needs_file(value):
                 content = io.BytesIO()
                 np.save(content, parsed)
-                fields[key] = _add(files, f"{name}_{key}", ".npy", content.getvalue())
+                fields[key] = _add(files, inputs, f"{name}_{key}", ".npy", content.getvalue())
             elif key not in fields or _plain(value) != before["nodes"][name].get(key):
                 fields[key] = _plain(value)
     _update_input(graph, document["input"], before.get("input", {}))
@@ -65,16 +69,22 @@ def save_graph(graph: Graph, folder: Path) -> Path:
 def _document(graph: Graph) -> Any:
     """The file with its comments and layout, or an outline to fill in."""
     if graph.file.path:
-        return YAML().load(read_text(graph.file.path).replace("\N{NO-BREAK SPACE}", " "))
+        document = YAML().load(tidy_yaml(read_text(graph.file.path)))
+        _separate(document["nodes"])
+        return document
     nodes = {name: CommentedMap() for name in graph.nodes}
     return {"version": 1, "input": {}, "nodes": nodes, "outputs": list(graph.outputs)}
 
 
+def _separate(nodes: Any) -> None:
+    """Write out aliases and `<<` merges, so that a change to one node reaches no other."""
+    for key, fields in list(nodes.items()):
+        if fields.merge or sum(fields is other for other in nodes.values()) > 1:
+            nodes[key] = CommentedMap(fields.items())
+
+
 def _section(nodes: Any, name: str) -> Any:
-    key = next(key for key in nodes if str(key) == name)
-    if sum(nodes[key] is other for other in nodes.values()) > 1:  # an alias of another node
-        nodes[key] = CommentedMap(nodes[key])
-    return nodes[key]
+    return next(fields for key, fields in nodes.items() if str(key) == name)
 
 
 def _update_input(graph: Graph, fields: Any, before: Mapping[str, object]) -> None:
@@ -96,10 +106,17 @@ def _plain(value: object) -> object:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
-def _add(files: dict[str, bytes], name: str, suffix: str, content: bytes) -> str:
+def _inputs_in(folder: Path, graph: Graph) -> set[str]:
+    """The files in this folder that the graph names, or named before it was trained or tuned."""
+    written = replace(graph, file=read_graph(graph.file.path)) if graph.file.path else graph
+    paths = [path.resolve() for each in (graph, written) for path in files_read(each)]
+    return {p.name.lower() for p in paths if p.parent == folder.resolve() and p.exists()}
+
+
+def _add(files: dict[str, bytes], inputs: set[str], name: str, suffix: str, content: bytes) -> str:
     """Store under a name that is safe on every file system, whatever the node is called."""
     stem = re.sub(r"[^a-z0-9_]+", "_", name.lower())[:60]
-    names: Iterable[str] = (f"{stem}{f'_{n}' if n else ''}{suffix}" for n in range(len(files) + 1))
-    free = next(candidate for candidate in names if candidate not in files)
+    names = (f"{stem}{f'_{n}' if n else ''}{suffix}" for n in itertools.count())
+    free = next(each for each in names if each not in files and each not in inputs)
     files[free] = content
     return free

@@ -86,6 +86,11 @@ def _check_frames(name: str, source: Stream, examples: Examples) -> None:
     if not len(examples.span):
         why = "every frame is outside the labels" if examples.strays else _why_none(source)
         raise InputError(f"no labelled example gives '{name}' a frame: {why}")
+    if len(examples.values) > 1 and not np.ptp(examples.values, axis=0).any():
+        notice(
+            f"every frame that '{name}' gets is the same, so it can only guess; "
+            "do the nodes before it spike? A delta or threshold may be too high"
+        )
     empty = np.flatnonzero(examples.frames_per_span == 0)
     if empty.size and not examples.of_events:  # missed events are part of the score
         first = examples.recordings[examples.recording[empty[0]]].name

@@ -84,3 +84,11 @@ def test_binary_formats(pipe, container, form, subtype):
 def test_messages(pipe, data, cause):
     with pytest.raises(InputError, match=cause):
         read(pipe, data)
+
+
+@pytest.mark.parametrize("form", ["", "f64le"])
+def test_a_piped_npy_file_is_not_taken_for_raw_samples(pipe, form):
+    content = io.BytesIO()
+    np.save(content, np.arange(4.0))
+    with pytest.raises(InputError, match="give --input its path"):
+        read(pipe, content.getvalue(), form)
