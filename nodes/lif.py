@@ -65,7 +65,7 @@ class Lif(Node):
     Each tick is integrated exactly, with the signal held. A neuron that ends a tick with
     v >= threshold spikes at that tick's time; v goes to `reset` and stays there for the
     refractory time, while the currents go on. Its row of `recurrent` is added to i for the
-    next tick. All state starts at 0. Every parameter of a neuron takes one value or a list.
+    next tick. v starts at 0. Every parameter of a neuron takes one value or a list.
 
     With `once`, the population's first spike opens a burst of that length, in which no neuron
     spikes twice. When it closes, all state returns to 0 and every neuron is armed again. So an
@@ -97,6 +97,7 @@ class Lif(Node):
     )
     gain_mismatch: NonNegative = parameter("The same for each neuron's input weights.", 0)
     seed: Seed = parameter("Chooses the mismatch.", 0)
+    start_current: Numbers = parameter("The i at the start of a stream.", 0)
 
     def per_neuron(self, name: str) -> Array:
         """A parameter's value for each neuron, with its mismatch."""
@@ -140,7 +141,7 @@ class Lif(Node):
         )
         state = State(
             np.zeros(padded(self.size), f32),
-            i=np.zeros(self.size, f32),
+            i=self.per_neuron("start_current").astype(f32),
             i_inh=np.zeros(self.size, f32),
             drive=np.zeros(self.size, f32),
             threshold=_pad(self.per_neuron("threshold"), np.inf),
