@@ -1,8 +1,14 @@
 """`runtime eval`."""
 
 import json
-from typing import Any
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
+import typer
+
+from runtime.errors import InputError, SpikelineError, notice
 from tools.cli.options import (
     AsJson,
     BackendName,
@@ -20,7 +26,10 @@ from tools.cli.options import (
 )
 from tools.cli.tables import table
 
-_MEASURES = {
+if TYPE_CHECKING:
+    from runtime.graph import Graph
+
+MEASURES = {
     "sensitivity": "events found (sensitivity)",
     "precision": "answers that were events (precision)",
     "found_once": "events found exactly once",
@@ -40,6 +49,10 @@ def eval(
     graph_name: GraphName,
     data: Data,
     as_json: AsJson = False,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.html", help="By default eval.html, beside a trained graph."),
+    ] = None,
     settings: Settings = None,
     columns: Columns = None,
     rate: Rate = None,
@@ -62,6 +75,8 @@ def eval(
     readout = final_readout(graph)
     if readout is None:
         raise graph.file.error(("nodes",), "the graph has no readout: there is nothing to score")
+    if report:
+        _check_report(graph, report)
     request = source_request(graph, columns, rate)
     recordings = find_recordings(data, request, "test", labelled=needs_labels(graph))
     scores = evaluate(graph, readout, recordings, Progress())
@@ -70,45 +85,100 @@ def eval(
         frames = spectra.recordings(recordings)
         scores["baseline"] = evaluate(baseline, "answer", frames, Progress(), "FFT baseline")
     print(json.dumps(scores) if as_json else _text(scores))
+    if report:
+        _write_report(graph, data, scores, report)
+    elif beside := _default_report(graph):
+        try:
+            _write_report(graph, data, scores, beside)
+        except SpikelineError as error:  # nobody asked for it, so the scores stand
+            notice(str(error))
 
 
-def _figure(value: float | None) -> str:
+def _check_report(graph: "Graph", path: Path) -> None:
+    from runtime.overwriting import files_read, refuse_overwriting
+
+    if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
+        raise InputError(f"--report {path}: give a file that ends in .html")
+    refuse_overwriting(files_read(graph), [path])
+
+
+def _default_report(graph: "Graph") -> Path | None:
+    from tools.pictures.report import EVAL_REPORT, TRAIN_REPORT
+    from tools.training.saving import GRAPH_FILE
+
+    path = graph.file.path
+    trained = path and path.name == GRAPH_FILE and path.with_name(TRAIN_REPORT).is_file()
+    if path and trained and os.access(path.parent, os.W_OK):
+        return path.with_name(EVAL_REPORT)
+    return None
+
+
+def _write_report(graph: "Graph", data: str, scores: dict[str, Any], path: Path) -> None:
+    from runtime.atomic_file import write_atomically
+    from tools.pictures import report
+
+    sections = [report.table_section("Scores", _score_rows(scores))]
+    if confusion := _confusion_of(scores):
+        unit = "event" if "events" in scores else "decision"
+        sections.append(report.confusion_section(f"Confusion, per {unit}", confusion))
+    if scores.get("targets"):
+        sections.append(report.table_section("Targets", _target_rows(scores["targets"])))
+    name = data if data.startswith("demo:") else Path(data).resolve().name
+    summary = f"{name}: {_heading(scores)}."
+    write_atomically(path, report.page("Evaluation report", summary, graph, sections))
+    print(f"report: {path}", file=sys.stderr)
+
+
+def figure(value: float | None) -> str:
     return "-" if value is None else f"{value:.3f}"
 
 
-def _text(scores: dict[str, Any]) -> str:
+def _heading(scores: dict[str, Any]) -> str:
+    heading = f"{scores['recordings']} recordings, {scores['windows']:,} answers"
+    if "events" in scores:
+        heading += f" to {scores['events']:,} events, and {scores['false_events']:,} outside them"
+    return heading
+
+
+def _score_rows(scores: dict[str, Any]) -> list[list[str]]:
     sides = {"this graph": scores}
     if "baseline" in scores:
         sides["FFT baseline"] = scores["baseline"]
-    titles, of_events = dict(_MEASURES), "events" in scores
-    heading = f"{scores['recordings']} recordings, {scores['windows']:,} answers"
+    titles, of_events = dict(MEASURES), "events" in scores
     if of_events:
-        heading += f" to {scores['events']:,} events, and {scores['false_events']:,} outside them"
         titles["recording_accuracy"] = "events found and named right"
         del titles["single_window_accuracy"]
     rows = [["", *sides]] + [
-        [title, *(_figure(side[key]) for side in sides.values())]
+        [title, *(figure(side[key]) for side in sides.values())]
         for key, title in titles.items()
         if key in scores
     ]
     if of_events:
-        rows += [[f"F1 of {label}", _figure(f1)] for label, f1 in scores.get("f1", {}).items()]
+        rows += [[f"F1 of {label}", figure(f1)] for label, f1 in scores.get("f1", {}).items()]
         spikes = scores["spikes_per_event"].items()
         rows += [[f"spikes per event, {node}", f"{count:.1f}"] for node, count in spikes]
-    parts = [heading, table(rows)]
-    if confusion := scores.get("confusion" if of_events else "window_confusion"):
+    return rows
+
+
+def _confusion_of(scores: dict[str, Any]) -> dict[str, dict[str, int]] | None:
+    return scores.get("confusion" if "events" in scores else "window_confusion")
+
+
+def _text(scores: dict[str, Any]) -> str:
+    parts = [_heading(scores), table(_score_rows(scores))]
+    if confusion := _confusion_of(scores):
         parts.append(_confusion(confusion))
     if scores.get("targets"):
-        parts.append(_targets(scores["targets"]))
+        parts.append(table(_target_rows(scores["targets"])))
     return "\n\n".join(parts)
 
 
-def _targets(targets: dict[str, dict[str, float]]) -> str:
+def _target_rows(targets: dict[str, dict[str, float]]) -> list[list[str]]:
     rows = [
-        [name, *(_figure(each[key]) for key in ("kendall", "pearson", "r2")), f"{each['rmse']:.3g}"]
+        [name, *(figure(each[key]) for key in ("kendall", "pearson", "r2")), f"{each['rmse']:.3g}"]
         for name, each in targets.items()
     ]
-    return table([["target", "τ", "r", "R²", "RMS error"], *rows])
+    return [["target", "τ", "r", "R²", "RMS error"], *rows]
 
 
 def _confusion(confusion: dict[str, dict[str, int]]) -> str:

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from runtime.errors import no_notices
+from runtime.errors import no_notices, notice
+from tools.cli.eval import MEASURES, figure
 from tools.cli.options import (
     BackendName,
     BatchBound,
@@ -66,8 +67,9 @@ def train_and_save(
 
     graph = trainer.train(graph, recordings, progress)
     path = save_graph(graph, out)
+    sides = {}
     if readout := final_readout(graph):
-        facts = trainer.learners(graph)[readout].stored.facts
+        sides["this graph"] = facts = trainer.learners(graph)[readout].stored.facts
         scores = ", ".join(f"{name} {score:.3f}" for name, score in facts["validation"].items())
         size = f", {facts['components']} components" if facts["components"] else ""
         progress.say(f"validation: {scores} (shrinkage {facts['shrinkage']:g}{size})")
@@ -77,4 +79,31 @@ def train_and_save(
             with no_notices():
                 baseline = trainer.train(baseline, spectra.recordings(recordings))
             save_graph(baseline, out / fft_baseline.FOLDER)
+            sides["FFT baseline"] = trainer.learners(baseline)["answer"].stored.facts
+    progress.say(f"report: {_write_report(graph, len(recordings), sides, out)}")
     progress.say(f"wrote {path}")
+
+
+def _write_report(graph: "Graph", recordings: int, sides: dict[str, Any], out: Path) -> Path:
+    """`sides` holds the facts of each readout to compare."""
+    from runtime.atomic_file import write_atomically
+    from tools.pictures import report
+
+    sections = []
+    if facts := list(sides.values()):
+        rows = [["", *sides]]
+        for key in facts[0]["validation"]:
+            scores = (each["validation"].get(key) for each in facts)
+            rows.append([MEASURES.get(key, key.replace("_", " ")), *map(figure, scores)])
+        rows.append(["shrinkage", *(f"{each['shrinkage']:g}" for each in facts)])
+        rows.append(["components", *(str(each["components"] or "all") for each in facts)])
+        note = (
+            "Held-out parts of the training data, which also chose the readout's settings. "
+            "`runtime eval` scores other recordings, and breaks the scores down."
+        )
+        sections.append(report.table_section("Validation scores", rows, note))
+    path, summary = out / report.TRAIN_REPORT, f"Trained on {recordings:,} recordings."
+    write_atomically(path, report.page("Training report", summary, graph, sections))
+    if (older := out / report.EVAL_REPORT).exists():
+        notice(f"{older} is of the model before this one; `runtime eval` renews it")
+    return path

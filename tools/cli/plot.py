@@ -1,0 +1,102 @@
+"""`runtime plot`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from runtime.errors import InputError, notice
+from runtime.running.stop_signals import Stop, stop_on_signals
+from tools.cli import options as shared
+from tools.cli.options import Columns, GraphName, Input, Rate, Settings
+
+if TYPE_CHECKING:
+    from runtime.graph import Graph
+    from runtime.io.source import SourceRequest
+    from tools.pictures.timeline import Timeline
+
+_FORMATS = ("png", "svg", "pdf")
+
+
+def plot(
+    graph_name: GraphName,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A .png, .svg or .pdf; by default a new GRAPH.png here."),
+    ] = None,
+    address: Input = None,
+    duration: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="By default all of a file, or some seconds of a stream."),
+    ] = None,
+    graph_only: Annotated[bool, typer.Option("--graph-only", help="Run nothing.")] = False,
+    settings: Settings = None,
+    columns: Columns = None,
+    rate: Rate = None,
+) -> None:
+    """Draw a graph, and a run's signal, spikes and answers on one time axis."""
+    from runtime.atomic_file import write_atomically
+    from runtime.extras import import_extra
+    from runtime.overwriting import files_read, refuse_overwriting
+
+    seconds = shared.positive("--duration", duration, "time")
+    graph = shared.graph_with(graph_name, settings)
+    title = _name(graph)
+    out = out or _unused(title)
+    file_format = out.suffix.lower()[1:]
+    if file_format not in _FORMATS or out.is_dir():
+        raise InputError(f"--out {out}: give a file that ends in .png, .svg or .pdf")
+    if graph_only and (address or duration):
+        raise InputError("--graph-only runs nothing, so it takes no --input or --duration")
+    runs = not graph_only and (address or duration or graph.input.source)
+    address, folder = shared.address_of(graph, address) if runs else (None, Path())
+    refuse_overwriting(files_read(graph, address, folder), [out])
+    import_extra("matplotlib", "plot", "runtime plot")
+    from tools.pictures import diagram, figure
+
+    drawn, timeline = diagram.lay_out(graph), None
+    if waiting := diagram.untrained(graph):
+        notice(f"untrained, so drawn dashed and not run: {', '.join(waiting)}")
+    if address:
+        request = shared.source_request(graph, columns, rate, seconds)
+        with stop_on_signals() as stop:
+            timeline = _run(graph, address, folder, request, stop)
+        if timeline is None:
+            raise KeyboardInterrupt
+        title += f" ← {Path(address).name if (folder / address).is_file() else address}"
+    write_atomically(out, figure.draw(title, drawn, timeline, file_format))
+    print(f"wrote {out}", file=sys.stderr)
+
+
+def _name(graph: "Graph") -> str:
+    """A trained graph is always graph.yaml, so it goes by its folder."""
+    stem = graph.file.path.stem if graph.file.path else "graph"
+    return (graph.file.folder.resolve().name or stem) if stem == "graph" else stem
+
+
+def _unused(name: str) -> Path:
+    path, number = Path(f"{name}.png"), 1
+    while path.exists():
+        number += 1
+        path = Path(f"{name}-{number}.png")
+    return path
+
+
+def _run(
+    graph: "Graph", address: str, folder: Path, request: "SourceRequest", stop: Stop
+) -> "Timeline":
+    from runtime.io.opening import open_source, split_scheme
+    from runtime.plan import report_stale_models
+    from tools.pictures.diagram import independent_of, untrained
+    from tools.pictures.timeline import Timeline, glimpse
+
+    timeline, seconds = Timeline(graph), request.duration
+    report_stale_models(graph.only(independent_of(graph, untrained(graph))))
+    scheme = split_scheme(address, folder)
+    if not seconds and scheme and scheme[0] != "stdin":
+        seconds = glimpse(graph)
+        notice(f"drawing up to {seconds:g} s of {address}; --duration sets how much")
+    with open_source(address, request, folder) as source:
+        timeline.run(source, seconds, stop)
+    return timeline

@@ -1,0 +1,1 @@
+"""Pictures of graphs and runs, and the HTML reports of `train` and `eval`."""

@@ -1,0 +1,278 @@
+"""The panels of a run's picture. Each takes one stream's outputs as they come, then draws."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, PowerNorm
+from matplotlib.ticker import MaxNLocator
+
+from runtime.io.source import Truth
+from runtime.parameters import Array
+from runtime.streams import Stream
+from tools.pictures.diagram import COLOURS, short
+from tools.pictures.time_bins import Envelope, TimeBins
+
+MOST_ROWS = 128  # of an image; wider streams share rows
+MOST_LINES = 4
+_MOST_CLASSES = 40
+_MOST_DOTS = 4000
+_TRUTH, _WRONG = "#c5cad3", "#d1263b"
+Outputs = Mapping[str, Any]
+TruthAt = Callable[[float], Truth]
+
+
+class Panel(ABC):
+    height = 1.0  # inches
+
+    def __init__(self, node: str, stream: Stream) -> None:
+        self.node, self.stream = node, stream
+        self.title = short(node, 40)
+        self.group = -(-stream.width // MOST_ROWS)  # units in a row of an image
+        self.rows = -(-stream.width // self.group)
+
+    @abstractmethod
+    def add(self, outputs: Outputs, truth: TruthAt) -> None: ...
+
+    @abstractmethod
+    def draw(self, axes: Axes, end: int) -> None:
+        """`end` is the run's last tick."""
+
+    def _caption(self, axes: Axes, text: str) -> None:
+        axes.set_title(f"{self.title}: {text}" if text else self.title, loc="left")
+
+    def _image(
+        self, axes: Axes, values: Array, span: int, colour: str, gamma: float = 0.6
+    ) -> float:
+        """Draws `[bins, rows]`, and returns the value at which the colour is darkest."""
+        filled = values[values > 0]
+        top = float(np.percentile(filled, 99)) if filled.size else 1.0
+        shades = LinearSegmentedColormap.from_list("", ["white", colour, "#1b1b24"], 24)
+        right = len(values) * span / self.stream.rate
+        axes.imshow(
+            values.T,
+            shades,
+            PowerNorm(gamma, 0, top),
+            aspect="auto",
+            origin="lower",
+            interpolation="nearest",
+            extent=(0, right, -0.5, values.shape[1] * self.group - 0.5),
+        )
+        axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
+        return top
+
+    def _seconds(self, columns: int, span: int, end: int) -> Array:
+        """How long each column lasts, as `[columns, 1]`: the run ends within the last."""
+        return np.minimum(span, end + 1 - span * np.arange(columns))[:, None] / self.stream.rate
+
+    def _name_frequencies(self, axes: Axes, frequencies: Array) -> None:
+        at = np.unique(np.linspace(0, len(frequencies) - 1, 4).round().astype(int))
+        axes.set_yticks(at, [f"{float(f'{each:.3g}'):g}" for each in frequencies[at]])
+        axes.set_ylabel("Hz")
+
+
+def _coarse(bins: TimeBins, end: int, most: int, merge: np.ufunc = np.add) -> tuple[Array, int]:
+    """At most `most` columns, each wider than a pixel, and the ticks in one."""
+    values = bins.until(end)
+    step = -(-len(values) // most)
+    return merge.reduceat(values, np.arange(0, len(values), step), axis=0), step * bins.span
+
+
+def _legend(axes: Axes) -> None:
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0, borderpad=0.1)
+
+
+class Lines(Panel):
+    """A signal or frames of a few values."""
+
+    height = 0.8
+
+    def __init__(self, node: str, stream: Stream) -> None:
+        super().__init__(node, stream)
+        self.values = Envelope(stream.width)
+
+    def add(self, outputs: Outputs, truth: TruthAt) -> None:
+        output = outputs[self.node]
+        self.values.add(output.ticks, output.values)
+
+    def draw(self, axes: Axes, end: int) -> None:
+        colours = [COLOURS[self.stream.kind], "#d9a21b", "#8a4fb0", "#555555"]
+        for row in range(self.stream.width):
+            ticks, values = self.values.outline(end, row)
+            # A signal's empty bins are gaps; those of frames are only the time between two.
+            kept = np.isfinite(values) | (self.stream.kind == "signal")
+            style = ".-" if kept.sum() < 200 else "-"
+            times, name = ticks[kept] / self.stream.rate, f"channel {row}"
+            axes.plot(times, values[kept], style, color=colours[row], linewidth=0.6, label=name)
+        self._caption(axes, "")
+        if self.stream.width > 1:
+            _legend(axes)
+
+
+class Magnitudes(Panel):
+    """A wide signal or wide frames."""
+
+    def __init__(self, node: str, stream: Stream) -> None:
+        super().__init__(node, stream)
+        self.peaks = TimeBins(self.rows, np.fmax)
+
+    def add(self, outputs: Outputs, truth: TruthAt) -> None:
+        output = outputs[self.node]
+        firsts = np.arange(0, self.stream.width, self.group)
+        self.peaks.add(output.ticks, np.fmax.reduceat(np.abs(output.values), firsts, axis=1))
+
+    def draw(self, axes: Axes, end: int) -> None:
+        most = min(400, end // self.stream.spacing + 1)
+        peaks, span = _coarse(self.peaks, end, most, np.fmax)
+        top = self._image(axes, np.nan_to_num(peaks), span, COLOURS[self.stream.kind])
+        self._caption(axes, f"peak magnitude (darkest: {top:.3g})")
+        axes.set_ylabel("channel")
+        if self.stream.frequencies:
+            self._name_frequencies(axes, np.array(self.stream.frequencies))
+
+
+class Raster(Panel):
+    """A mark for each spike while they are few, else their density."""
+
+    def __init__(self, node: str, stream: Stream) -> None:
+        super().__init__(node, stream)
+        self.counts = TimeBins(self.rows)
+
+    def add(self, outputs: Outputs, truth: TruthAt) -> None:
+        output = outputs[self.node]
+        self.counts.count(output.ticks, output.units // self.group)
+
+    def draw(self, axes: Axes, end: int) -> None:
+        counts, colour = self.counts.until(end), COLOURS["spikes"]
+        total = int(counts.sum())
+        caption = f"{total:,} spikes"
+        if total <= _MOST_DOTS and counts.sum(axis=0).max() <= _MOST_DOTS / 4:
+            bins, rows = counts.nonzero()
+            times = (bins + 0.5) * self.counts.span / self.stream.rate
+            size = float(np.clip(45 / self.rows, 1.5, 12))
+            axes.plot(times, rows * self.group, "|", color=colour, markersize=size, mew=0.7)
+            margin = 0.5 + self.stream.width / 50
+            axes.set_ylim(-margin, self.stream.width - 1 + margin)
+            axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
+        else:
+            counts, span = _coarse(self.counts, end, 400)
+            rates = counts / self._seconds(len(counts), span, end) / self.group
+            top = self._image(axes, rates, span, colour)
+            caption += f" (darkest: {top:,.0f} a second from a unit)"
+        self._caption(axes, caption)
+        axes.set_ylabel("unit")
+
+
+class LockMap(Panel):
+    """How often each loop's phase detector fires in a cycle, with the loops in order of pitch."""
+
+    def __init__(self, node: str, stream: Stream, title: str, frequencies: Array) -> None:
+        super().__init__(node, stream)
+        self.title = short(title, 40)
+        self.frequencies = np.sort(frequencies)
+        self.row_of = frequencies.argsort(kind="stable").argsort() // self.group
+        self.counts = TimeBins(self.rows)
+
+    def add(self, outputs: Outputs, truth: TruthAt) -> None:
+        output = outputs[self.node]
+        self.counts.count(output.ticks, self.row_of[output.units])
+
+    def per_cycle(self, end: int) -> tuple[Array, int]:
+        counts, span = _coarse(self.counts, end, 48)
+        cycles = np.add.reduceat(self.frequencies, np.arange(0, self.stream.width, self.group))
+        return counts / self._seconds(len(counts), span, end) / cycles, span
+
+    def draw(self, axes: Axes, end: int) -> None:
+        top = self._image(axes, *self.per_cycle(end), "#7b4bb3", gamma=1.3)
+        self._caption(axes, f"lock map, phase-detector spikes a cycle (darkest: {top:.2g})")
+        self._name_frequencies(axes, self.frequencies)
+
+
+class Classes(Panel):
+    """A classifier's decisions, over the truth."""
+
+    def __init__(self, node: str, stream: Stream) -> None:
+        super().__init__(node, stream)
+        self.height = 0.3 + 0.115 * min(stream.width, _MOST_CLASSES)
+        self.row_of = {label: row for row, label in enumerate(stream.labels)}
+        self.decided, self.wrong, self.true = (TimeBins(stream.width) for _ in range(3))
+        self.judged = 0
+
+    def add(self, outputs: Outputs, truth: TruthAt) -> None:
+        output = outputs[self.node]
+        ticks, rows = output.ticks, output.values.argmax(axis=1)
+        truths = [truth(time) for time in output.times.tolist()]
+        known = np.array([isinstance(each, str) for each in truths], bool)
+        true = np.array([self.row_of.get(str(each), -1) for each in truths], int)
+        wrong = known & (true != rows)
+        self.judged += int(known.sum())
+        self.decided.count(ticks[~wrong], rows[~wrong])
+        self.wrong.count(ticks[wrong], rows[wrong])
+        self.true.count(ticks[true >= 0], true[true >= 0])
+
+    def draw(self, axes: Axes, end: int) -> None:
+        total = int(self.decided.until(end).sum()) + (wrong := int(self.wrong.until(end).sum()))
+        for counts, name, marker, colour, size in (
+            (self.true, "truth", "s", _TRUTH, 7),
+            (self.decided, "decision", "o", COLOURS["frames"], 3),
+            (self.wrong, "wrong", "x", _WRONG, 3.5),
+        ):
+            bins, rows = counts.until(end).nonzero()
+            times = (bins + 0.5) * counts.span / self.stream.rate
+            if len(bins):
+                axes.plot(times, rows, marker, color=colour, markersize=size, label=name)
+        at = range(0, self.stream.width, -(-self.stream.width // _MOST_CLASSES))
+        axes.set_yticks(at, [short(self.stream.labels[row], 24) for row in at])
+        axes.set_ylim(self.stream.width - 0.3, -0.7)
+        axes.grid(axis="y", color="#eef0f3")
+        right = f", {self.judged - wrong:,} of {self.judged:,} right" if self.judged else ""
+        self._caption(axes, f"{total:,} decisions{right}")
+        if total:
+            _legend(axes)
+
+
+class Estimates(Panel):
+    """One target of a regression, over the truth."""
+
+    height = 0.8
+
+    def __init__(self, node: str, stream: Stream, column: int, ahead: int = 0) -> None:
+        """A forecast is drawn `ahead` ticks later, at the time that it is for."""
+        super().__init__(node, stream)
+        self.column, self.ahead = column, ahead
+        self.series: tuple[str, int] | None = None  # the node and column that are forecast
+        self.estimated, self.true = Envelope(1), Envelope(1)
+
+    def add(self, outputs: Outputs, truth: TruthAt) -> None:
+        output = outputs[self.node]
+        self.estimated.add(output.ticks + self.ahead, output.values[:, [self.column]])
+        if self.series:
+            series, column = outputs[self.series[0]], self.series[1]
+            self.true.add(series.ticks, series.values[:, [column]])
+        else:
+            values = [
+                each[self.column]
+                if isinstance(each, list) and len(each) == self.stream.width
+                else np.nan
+                for each in map(truth, output.times.tolist())
+            ]
+            self.true.add(output.ticks, np.array(values, float)[:, None])
+
+    def draw(self, axes: Axes, end: int) -> None:
+        events = self.stream.trigger is not None
+        for envelope, name, style, colour, size in (
+            (self.true, "truth", "s" if events else "-", _TRUTH, 7),
+            (self.estimated, "estimate", "o" if events else "-", COLOURS["frames"], 3),
+        ):
+            ticks, values = envelope.outline(end, 0)
+            if (kept := np.isfinite(values)).any():
+                times = ticks[kept] / self.stream.rate
+                axes.plot(times, values[kept], style, c=colour, ms=size, lw=size / 3, label=name)
+        axes.margins(y=0.15)
+        target = short(self.stream.names[self.column], 40) if self.stream.names else ""
+        ahead = f"made {self.ahead / self.stream.rate:g} s before" if self.ahead else ""
+        self._caption(axes, ahead or target)
+        if len(axes.lines) > 1:
+            _legend(axes)

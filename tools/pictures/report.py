@@ -1,0 +1,128 @@
+"""One-file HTML reports. They hold no script, link, date or timing."""
+
+import html
+from collections.abc import Iterable, Mapping, Sequence
+
+from runtime.graph import INPUT, Graph
+from tools.cli.tables import printable
+from tools.pictures.diagram import HEIGHT, WIDTH, Diagram, lay_out
+
+TRAIN_REPORT, EVAL_REPORT = "report.html", "eval.html"
+_STYLE = """
+body{font:15px/1.45 system-ui,sans-serif;color:#1b1b24;background:#fff;max-width:62rem;
+margin:2rem auto;padding:0 1rem}
+h1{margin-bottom:0}h2{font-size:1.1rem;margin:2rem 0 .4rem}p{color:#555c68;margin:.3rem 0 .6rem}
+section{overflow-x:auto}svg{max-width:100%;height:auto}
+table{border-collapse:collapse;font-variant-numeric:tabular-nums}
+th,td{padding:.25rem .7rem;border-bottom:1px solid #e3e6ea;text-align:right}
+th:first-child,.settings td{text-align:left}tbody th{font-weight:400}
+.settings th{font-weight:600;vertical-align:top}.settings span{margin-right:1.2em;
+display:inline-block}.settings i{color:#555c68;font-style:normal}
+.confusion td,.confusion thead th{text-align:center;padding:.25rem .5rem;min-width:1.4rem}
+"""
+
+
+def _text(value: object) -> str:
+    return html.escape(printable(str(value)))
+
+
+def _section(title: str, note: str, body: str) -> str:
+    note = f"<p>{_text(note)}</p>" if note else ""
+    return f"<section><h2>{_text(title)}</h2>{note}\n{body}</section>"
+
+
+def _table(head: Sequence[object], rows: Iterable[tuple[object, str]], style: str = "") -> str:
+    """Each row is its heading, and its cells as HTML."""
+    top = "".join(f"<th>{_text(cell)}</th>" for cell in head)
+    body = "\n".join(f"<tr><th>{_text(name)}</th>{cells}</tr>" for name, cells in rows)
+    return f'<table class="{style}"><thead><tr>{top}</tr></thead><tbody>\n{body}</tbody></table>'
+
+
+def table_section(title: str, rows: Sequence[Sequence[object]], note: str = "") -> str:
+    """The first row and the first column are headings."""
+    body = ((row[0], "".join(f"<td>{_text(cell)}</td>" for cell in row[1:])) for row in rows[1:])
+    return _section(title, note, _table(rows[0], body))
+
+
+def confusion_section(title: str, confusion: Mapping[str, Mapping[str, int]]) -> str:
+    answers = list(next(iter(confusion.values())))
+    number = {answer: at for at, answer in enumerate(answers, 1)}
+
+    def cells(truth: str) -> str:
+        counts = confusion.get(truth, {})
+        total, found = sum(counts.values()), []
+        for answer in answers:
+            if count := counts.get(answer):
+                colour = "35,128,107" if answer == truth else "209,38,59"
+                shade = f"background:rgba({colour},{0.08 + 0.5 * count / total:.2f})"
+                found.append(f'<td style="{shade}">{count}</td>')
+            else:
+                found.append("<td>·</td>")
+        return "".join(found)
+
+    truths = [*answers, *(truth for truth in confusion if truth not in number)]
+    rows = ((f"{number.get(truth, '')} {truth}", cells(truth)) for truth in truths)
+    note = "Rows are the truth and columns the answers; the shade is the share of the row."
+    return _section(title, note, _table(["", *number.values()], rows, "confusion"))
+
+
+def _svg(diagram: Diagram) -> str:
+    width, height = diagram.width + 4, diagram.height + 4
+    parts = [
+        f'<svg role="img" aria-label="The graph" viewBox="-2 -2 {width} {height}" '
+        f'width="{width * 1.35:.0f}" text-anchor="middle" font-size="9">'
+    ]
+    for points, colour in diagram.wires:
+        start, *curves = (f"{x:g},{y:g}" for x, y in points)
+        parts.append(f'<path d="M{start}C{" ".join(curves)}" fill="none" stroke="{colour}"/>')
+        parts.append(f'<path d="M{curves[-1]}l-5,-3v6z" fill="{colour}"/>')
+    for box in diagram.boxes:
+        parts.append(
+            f'<rect x="{box.x}" y="{box.y}" width="{WIDTH}" height="{HEIGHT}" rx="5" '
+            f'fill="{box.colour}" fill-opacity=".08" stroke="{box.colour}" '
+            f'stroke-width="{2.2 if box.is_output else 0.9}"/>'
+        )
+        styles = ('font-weight="bold"', "", f'fill="{box.colour}"')
+        for row, (line, style) in enumerate(zip(box.lines, styles, strict=True)):
+            place = f'x="{box.x + WIDTH / 2:g}" y="{box.y + 13 + 12.5 * row:g}"'
+            parts.append(f"<text {place} {style}>{_text(line)}</text>")
+    return "\n".join([*parts, "</svg>"])
+
+
+def _settings(graph: Graph) -> str:
+    settings = graph.settings(graph.nodes)
+    shown: dict[str, Mapping[str, object]] = {
+        INPUT: {"rate": graph.input.rate, "channels": graph.input.channels}
+    }
+    shown |= {
+        name: {"type": entry.type}
+        | {key: settings.get(f"{name}.{key}") for key in ("in", *type(entry.node).model_fields)}
+        for name, entry in graph.nodes.items()
+    }
+    rows = []
+    for name, values in shown.items():
+        written = graph.file.data["nodes"].get(name, {})
+        automatic = {key: v for key, v in written.items() if isinstance(v, str) and v == "auto"}
+        pairs = (
+            f"<span><i>{_text(key)}</i> {_text(value)}</span>"
+            for key, value in {**values, **automatic}.items()
+            if value not in (None, "None")
+        )
+        rows.append((name, f"<td>{' '.join(pairs)}</td>"))
+    backend = graph.file.backend.identity if graph.file.backend else "host"
+    note = f"Defaults included, in seconds and hertz. Back end: {backend}."
+    return _section("Settings", note, _table([], rows, "settings"))
+
+
+def page(title: str, summary: str, graph: Graph, sections: Sequence[str]) -> bytes:
+    parts = [
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width,initial-scale=1">',
+        f"<title>{_text(title)}</title><style>{_STYLE}</style></head><body>",
+        f"<h1>{_text(title)}</h1><p>{_text(summary)}</p>",
+        _section("Graph", "", _svg(lay_out(graph))),
+        *sections,
+        _settings(graph),
+        "</body></html>\n",
+    ]
+    return "\n".join(parts).encode()

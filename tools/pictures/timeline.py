@@ -1,0 +1,122 @@
+"""Chooses the panels for a graph, and streams a source through it into them."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+from nodes.forecast import Forecast
+from nodes.spll import Spll
+from runtime.engine import Engine
+from runtime.errors import InputError, SpikelineError, notice
+from runtime.graph import INPUT, Graph, validate
+from runtime.io.feed import at_graph_rate, first_ticks, in_pieces
+from runtime.io.source import Gap, Source
+from runtime.plan import Plan, make_plan
+from runtime.running.stop_signals import Stop
+from runtime.schedule import Schedule
+from tools.pictures import panels
+from tools.pictures.diagram import independent_of, untrained
+from tools.pictures.panels import Panel
+
+MOST_PANELS = 24
+_MOST_TARGETS = 8
+_SILENCE = 10.0  # seconds that a device may send nothing
+
+
+def glimpse(graph: Graph) -> float:
+    """How many seconds of an endless source make a legible picture."""
+    horizons = [e.node.horizon for e in graph.nodes.values() if isinstance(e.node, Forecast)]
+    if horizons:
+        return 100 * max(horizons)
+    rate = graph.input.rate
+    return max(min(20.0, 44_000 / rate), 200 / rate)
+
+
+class Timeline:
+    """The part of a graph that can run, with a panel for each stream worth seeing."""
+
+    def __init__(self, graph: Graph) -> None:
+        names = independent_of(graph, untrained(graph))
+        graph = _with_detectors(graph, names)
+        plan = make_plan(graph.only(independent_of(graph, untrained(graph))))
+        self.panels = [panel for name in names for panel in _panels(plan, name, graph.outputs)]
+        if len(self.panels) > MOST_PANELS:
+            notice(f"drawing {MOST_PANELS} of {len(self.panels)} panels: the first and the last")
+            del self.panels[MOST_PANELS // 2 : -MOST_PANELS // 2]
+        self._plan, self._engine = plan, Engine(Schedule(plan))
+        self.rate = graph.input.rate
+
+    @property
+    def ticks(self) -> int:
+        return self._engine.tick
+
+    def run(self, source: Source, seconds: float | None, stop: Stop) -> None:
+        engine, heard = self._engine, time.monotonic()
+        blocks = at_graph_rate(source, self._plan.graph.input)
+        if seconds:
+            blocks = first_ticks(blocks, max(round(seconds * self.rate), 1))
+        for block in in_pieces(blocks, self._plan.block):
+            if isinstance(block, Gap):
+                self._add(engine.skip(block.ticks, hold=block.is_short(self.rate)), source)
+            elif len(block):
+                self._add(engine.process(block), source)
+                heard = time.monotonic()
+            elif source.paced and time.monotonic() - heard > _SILENCE:
+                if not self.ticks:
+                    raise SpikelineError(f"{source.name}: no sample came in {_SILENCE:g} s")
+                notice(f"{source.name} fell silent: drawing what came")
+                break
+            stop.deferred = self.ticks > 0  # from here on, Ctrl-C draws what has come
+            if stop.requested:
+                break
+        if not self.ticks:
+            raise InputError(f"{source.name}: there are no samples to draw")
+        self._add(engine.finish(), source)
+        for trouble in self._plan.troubles(engine.counters):
+            notice(trouble)
+
+    def _add(self, outputs: panels.Outputs, source: Source) -> None:
+        for panel in self.panels:
+            panel.add(outputs, source.truth)
+
+
+def _detectors(name: str, node: Spll) -> str:
+    return name if node.emit == "tde" else f"{name} detectors"
+
+
+def _with_detectors(graph: Graph, names: list[str]) -> Graph:
+    """Adds a twin to each sPLL bank that does not emit its phase detectors' spikes alone."""
+    nodes = graph.file.data["nodes"]
+    twins = {
+        _detectors(name, entry.node): {**nodes[name], "emit": "tde"}
+        for name, entry in graph.nodes.items()
+        if name in names and isinstance(entry.node, Spll) and entry.node.emit != "tde"
+    }
+    if not twins:
+        return graph
+    return validate(replace(graph.file, data={**graph.file.data, "nodes": nodes | twins}))
+
+
+def _panels(plan: Plan, name: str, outputs: tuple[str, ...]) -> Iterator[Panel]:
+    stream, entry = plan.stream(name), plan.graph.nodes.get(name)
+    if entry and isinstance(entry.node, Spll):
+        if entry.node.emit != "tde":
+            yield panels.Raster(name, stream)
+        detectors = _detectors(name, entry.node)
+        frequencies = entry.node.loop_frequencies(plan.joined(entry.inputs)).ravel()
+        yield panels.LockMap(detectors, plan.stream(detectors), name, frequencies)
+    elif entry and isinstance(entry.node, Forecast):
+        columns = [(each, at) for each in entry.inputs for at in range(plan.stream(each).width)]
+        for column, series in enumerate(columns[-stream.width :][:_MOST_TARGETS]):
+            panel = panels.Estimates(name, stream, column, round(entry.node.horizon * stream.rate))
+            panel.series = series
+            yield panel
+    elif stream.kind == "spikes":
+        yield panels.Raster(name, stream)
+    elif stream.labels:
+        yield panels.Classes(name, stream)
+    elif stream.names and stream.width <= _MOST_TARGETS:
+        yield from (panels.Estimates(name, stream, column) for column in range(stream.width))
+    elif stream.kind == "signal" or name in (INPUT, *outputs):
+        narrow = stream.width <= panels.MOST_LINES
+        yield (panels.Lines if narrow else panels.Magnitudes)(name, stream)
