@@ -5,7 +5,7 @@ from numpy import float64 as f64
 
 from runtime.kernels import inline
 from runtime.node import Node, Program
-from runtime.parameters import Array, Auto, Numbers, Positives, Size, parameter, per_unit
+from runtime.parameters import Array, Auto, Durations, Numbers, Positives, Size, parameter, per_unit
 from runtime.streams import Counters, Ints, SignalBuffer, SpikeBuffer, Stream
 
 LONGEST_LEAD = f64(1 - 2**-53)
@@ -38,7 +38,7 @@ class Tem(Node):
     emits = "spikes"
     example = "kappa: 1, delta: 0.002, bias: 2"
 
-    kappa: Positives = parameter("The integrator's constant, by channel.", 1)
+    kappa: Durations = parameter("The integrator's constant, by channel.", 1)
     delta: Positives = parameter("The threshold, by channel.")
     bias: Numbers = parameter("Added to the signal, by channel; keep it over the signal's peak.")
     max_spikes: Annotated[Size | None, Auto] = parameter(

@@ -12,6 +12,7 @@ from runtime.parameters import (
     Array,
     Auto,
     Duration,
+    Durations,
     Frequency,
     Numbers,
     Positives,
@@ -76,7 +77,7 @@ class TimeDecoder(Node):
     example = "bandwidth: 60 Hz, delta: 0.002, bias: 2"
 
     bandwidth: Frequency = parameter("The signal's highest frequency; under half the rate.")
-    kappa: Positives = parameter("The encoder's, by channel.", 1)
+    kappa: Durations = parameter("The encoder's, by channel.", 1)
     delta: Positives = parameter("The encoder's, by channel.")
     bias: Numbers = parameter("The encoder's, by channel.")
     delay: Annotated[Duration | None, Auto] = parameter(

@@ -89,7 +89,7 @@ def graph_with(name: str, settings: Sequence[str] | None) -> "Graph":
     values = {}
     for setting in settings or ():
         key, equals, text = setting.partition("=")
-        if not equals:
+        if not equals or not text.strip():
             raise InputError(f"--set {setting}: write it as node.parameter=value")
         value = parse_yaml(text, f"--set {key}")[0]
         # A path typed in a shell starts from the shell's folder, if the file is there.
