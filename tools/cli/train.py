@@ -99,10 +99,11 @@ def _write_report(graph: "Graph", recordings: int, sides: dict[str, Any], out: P
         rows.append(["components", *(str(each["components"] or "all") for each in facts)])
         note = (
             "Held-out parts of the training data, which also chose the readout's settings. "
-            "`runtime eval` scores other recordings, and breaks the scores down."
+            "The eval command scores other recordings, by class or target."
         )
         sections.append(report.table_section("Validation scores", rows, note))
-    path, summary = out / report.TRAIN_REPORT, f"Trained on {recordings:,} recordings."
+    path = out / report.TRAIN_REPORT
+    summary = f"Trained on {recordings:,} recording{'s' * (recordings != 1)}."
     write_atomically(path, report.page("Training report", summary, graph, sections))
     if (older := out / report.EVAL_REPORT).exists():
         notice(f"{older} is of the model before this one; `runtime eval` renews it")

@@ -3,11 +3,14 @@
 import html
 from collections.abc import Iterable, Mapping, Sequence
 
+import numpy as np
+
 from runtime.graph import INPUT, Graph
 from tools.cli.tables import printable
 from tools.pictures.diagram import HEIGHT, WIDTH, Diagram, lay_out
 
 TRAIN_REPORT, EVAL_REPORT = "report.html", "eval.html"
+_MOST_LISTED = 16  # values of an array; a longer one shows its shape and a digest
 _STYLE = """
 body{font:15px/1.45 system-ui,sans-serif;color:#1b1b24;background:#fff;max-width:62rem;
 margin:2rem auto;padding:0 1rem}
@@ -89,25 +92,26 @@ def _svg(diagram: Diagram) -> str:
     return "\n".join([*parts, "</svg>"])
 
 
+def _node_settings(graph: Graph, name: str) -> dict[str, object]:
+    entry, described = graph.nodes[name], graph.settings([name])
+    shown: dict[str, object] = {"type": entry.type, "in": ", ".join(entry.inputs)}
+    for key in type(entry.node).model_fields:
+        value, written = getattr(entry.node, key), graph.file.data["nodes"][name].get(key)
+        if isinstance(written, str) and written == "auto":
+            shown[key] = written
+        elif isinstance(value, np.ndarray) and 1 < value.size <= _MOST_LISTED:
+            shown[key] = value.tolist()
+        elif value is not None and f"{name}.{key}" in described:
+            shown[key] = described[f"{name}.{key}"]
+    return shown
+
+
 def _settings(graph: Graph) -> str:
-    settings = graph.settings(graph.nodes)
-    shown: dict[str, Mapping[str, object]] = {
-        INPUT: {"rate": graph.input.rate, "channels": graph.input.channels}
-    }
-    shown |= {
-        name: {"type": entry.type}
-        | {key: settings.get(f"{name}.{key}") for key in ("in", *type(entry.node).model_fields)}
-        for name, entry in graph.nodes.items()
-    }
+    shown = {name: _node_settings(graph, name) for name in graph.nodes}
+    shown = {INPUT: {"rate": graph.input.rate, "channels": graph.input.channels}, **shown}
     rows = []
     for name, values in shown.items():
-        written = graph.file.data["nodes"].get(name, {})
-        automatic = {key: v for key, v in written.items() if isinstance(v, str) and v == "auto"}
-        pairs = (
-            f"<span><i>{_text(key)}</i> {_text(value)}</span>"
-            for key, value in {**values, **automatic}.items()
-            if value not in (None, "None")
-        )
+        pairs = (f"<span><i>{_text(key)}</i> {_text(each)}</span>" for key, each in values.items())
         rows.append((name, f"<td>{' '.join(pairs)}</td>"))
     backend = graph.file.backend.identity if graph.file.backend else "host"
     note = f"Defaults included, in seconds and hertz. Back end: {backend}."
