@@ -29,7 +29,7 @@ models: .venv/ready
 	$(BIN)/runtime train graphs/forecast.yaml --data demo:mackey_glass --out graphs/forecast
 	$(BIN)/runtime train graphs/waveform.yaml --data demo:pulse_waves --out graphs/waveform
 	$(BIN)/runtime train graphs/one_spike_chip.yaml --data 'demo:chip_gabor?count=2000' --out graphs/one_spike_chip
-	rm graphs/*/graph.yaml
+	rm graphs/*/graph.yaml graphs/*/report.html
 
 lock: .venv/ready
 	$(BIN)/uv pip compile -q pyproject.toml --group dev --universal --python-version 3.11 \
