@@ -22,12 +22,21 @@ IDLE_WRITES = 0.1  # seconds after which sinks hear from us, even with nothing t
 SHORTEST_DEADLINE = 0.01
 
 
+class Watcher(Sink):
+    """A sink that also looks into the engine's buffers, before the next chunk replaces them."""
+
+    url: str
+    # Called in the engine's thread with the next tick, the chunk's ticks, and its latency.
+    draw: Callable[[int, int, float], None]
+
+
 @dataclass
 class Destinations:
     sinks: Sequence[Sink]
     outbox: Outbox = field(default_factory=Outbox)
     recorder: Callable[[Samples | Gap], None] | None = None
     checkpointer: Checkpointer | None = None
+    watcher: Watcher | None = None
 
     def write(self, outputs: Mapping[str, Output]) -> None:
         for sink in self.sinks:
@@ -73,8 +82,12 @@ class Runner:
     ) -> None:
         written = 0.0
         for chunk in _guarded(chunks):
+            began = clock.arrival if clock else time.monotonic()
             outputs = self._gap(chunk) if isinstance(chunk, Gap) else self._process(chunk)
             now = time.monotonic()
+            if to.watcher:
+                ticks = 0 if isinstance(chunk, Gap) else len(chunk)
+                to.watcher.draw(self.engine.tick, ticks, now - began)
             if any(map(len, outputs.values())) or now - written > IDLE_WRITES:
                 to.outbox.put(partial(to.write, outputs))
                 written = now
@@ -82,7 +95,7 @@ class Runner:
                 to.outbox.put(partial(to.recorder, chunk))
             if clock and not isinstance(chunk, Gap):
                 deadline = max(len(chunk) / self.account.rate, SHORTEST_DEADLINE)
-                self.account.losses["deadline_misses"] += now - clock.arrival > deadline
+                self.account.losses["deadline_misses"] += now - began > deadline
             if to.checkpointer and now >= to.checkpointer.due:
                 self._save(to)
             if stop.requested and not isinstance(to.outbox, ThreadedOutbox):

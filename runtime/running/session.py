@@ -3,7 +3,7 @@
 import contextlib
 import gc
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -20,11 +20,13 @@ from runtime.running.health import MEANINGS, Account
 from runtime.running.inbox import Inbox, Limits, Overrun
 from runtime.running.outbox import ThreadedOutbox
 from runtime.running.recovery import Checkpointer, InputPrint, after_checkpoint, reopen_output
-from runtime.running.runner import Destinations, Runner
+from runtime.running.runner import Destinations, Runner, Watcher
 from runtime.running.stop_signals import Stop
+from runtime.schedule import Schedule
 
 USUAL_TIMEOUT = 10.0
 View = Callable[[Source, SinkRequest, Account], Sink]
+OpenScope = Callable[[Schedule, Callable[[], Mapping[tuple[str, str], int]]], Watcher]
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Options:
     folder: Path = Path()
     outputs: Sequence[str] = ()
     view: View | None = None
+    scope: OpenScope | None = None
     record: Path | None = None
     chunk: int | None = None
     realtime: bool = False
@@ -67,6 +70,10 @@ class Session:
                 from runtime.running.metrics import serve_metrics
 
                 stack.enter_context(serve_metrics(options.metrics, account, self.troubles))
+            scope = None
+            if options.scope and self.runner.schedule:  # before it could inherit the priority
+                scope = options.scope(self.runner.schedule, self.troubles)
+                stack.callback(scope.close)
             if options.priority:
                 privileges.raise_priority(options.priority)
             source = stack.enter_context(
@@ -81,6 +88,12 @@ class Session:
             blocks = self._blocks(source, seen, resumed)
             # Only now, so that a wrong input leaves the last run's output as it is.
             to = self._destinations(stack, source, seen, resumed)
+            if scope:
+                to.sinks, to.watcher = [*to.sinks, scope], scope
+                notice(f"the scope is at {scope.url}")
+                if not (source.live or options.realtime):
+                    notice(f"--view plays {source.name} in real time")
+                    options = self._options = replace(options, realtime=True)
             chunks, inbox = self._chunks(stack, source, blocks)
             if inbox:
                 to.outbox = ThreadedOutbox()
@@ -119,6 +132,8 @@ class Session:
         done = resumed.tick if resumed and not source.live else 0
         if resumed and not source.live:
             blocks = after_checkpoint(blocks, source, resumed, graph_input.rate)
+        if seconds and round(seconds * graph_input.rate) < done:
+            notice("nothing is left to do: --duration counts from the start of the recording")
         if seconds:
             blocks = first_ticks(blocks, max(round(seconds * graph_input.rate) - done, 0))
         if resumed and source.live:

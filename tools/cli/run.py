@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -28,7 +29,7 @@ from tools.cli.options import (
 
 if TYPE_CHECKING:
     from runtime.graph import Graph
-    from runtime.running.session import Options, Session, View
+    from runtime.running.session import OpenScope, Options, Session, View
 
 
 def _option(metavar: str, text: str, *names: str, **more: Any) -> Any:
@@ -65,6 +66,10 @@ def run(
     queue: Annotated[str, _option("TIME", "How much signal the input queue holds.")] = "2s",
     timeout: Timeout = None,
     metrics: Annotated[str | None, _option("[HOST:]PORT", "Serve health to Prometheus.")] = None,
+    view: Annotated[bool, typer.Option("--view", help="Serve a live scope to a browser.")] = False,
+    view_port: Annotated[
+        int | None, _option("N", "The scope's port; by default a free one.", min=1, max=65535)
+    ] = None,
     cpu: Annotated[int | None, _option("N", "Pin the engine to this core.", min=0)] = None,
     priority: Annotated[int | None, _option("1..99", "Real-time priority.", min=1, max=99)] = None,
     lock_memory: Annotated[bool, typer.Option("--lock-memory", help="Never swap.")] = False,
@@ -92,6 +97,7 @@ def run(
             folder,
             outputs=outputs or ([] if live_view else ["-"]),
             view=view_of(graph_name) if live_view else None,
+            scope=_scope_of(graph_name, view_port) if view or view_port else None,
             record=record,
             chunk=chunk,
             realtime=realtime,
@@ -115,6 +121,12 @@ def view_of(title: str) -> "View":
     return lambda source, request, account: LiveView(f"{title} ← {source.name}", request, account)
 
 
+def _scope_of(title: str, port: int | None) -> "OpenScope":
+    from tools.scope.live import Scope
+
+    return partial(Scope, title, port or 0)
+
+
 def run_session(graph: "Graph", options: "Options", stop: Stop) -> None:
     from runtime.engine import Engine
     from runtime.plan import make_plan, report_stale_models
@@ -127,6 +139,8 @@ def run_session(graph: "Graph", options: "Options", stop: Stop) -> None:
         backend.describe(plan)
         if options.checkpoint or options.resume:
             raise InputError("checkpoints need --backend host: the state is not the host's to save")
+        if options.scope:
+            raise InputError("--view needs --backend host: it looks into the host's buffers")
     report_stale_models(graph)
     _check_files(graph, options)
     # Kernels compile here, before the source opens and its samples pile up.

@@ -1,0 +1,1 @@
+"""The live scope of `runtime run --view`."""
