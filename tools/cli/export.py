@@ -12,30 +12,45 @@ from tools.cli import options as shared
 from tools.cli.options import Columns, Duration, GraphName, Input, Rate, Settings
 
 if TYPE_CHECKING:
+    from runtime.graph import Graph
     from runtime.plan import Plan
+    from tools.exchange.stepping import Dynamics
 
 _MARK = "written by `runtime export`"
 
 
 def export(
     graph_name: GraphName,
-    out: Annotated[Path | None, typer.Option(metavar="PATH", help="A folder for C.")] = None,
-    form: Annotated[Literal["c"], typer.Option("--format")] = "c",
+    out: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="A folder for C, or a NIR file.")
+    ] = None,
+    form: Annotated[Literal["c", "nir"], typer.Option("--format")] = "c",
     prefix: Annotated[
         str, typer.Option(help="Starts every C name, so that graphs link together.")
     ] = "graph",
     verify: Annotated[
         bool, typer.Option("--verify", help="Run the C and numba, and compare.")
     ] = False,
+    dynamics: Annotated[
+        Literal["euler", "continuous"] | None,
+        typer.Option(help="For NIR: suit forward Euler at the graph's rate (the default), or not."),
+    ] = None,
     address: Input = None,
     duration: Duration = None,
     settings: Settings = None,
     columns: Columns = None,
     rate: Rate = None,
 ) -> None:
-    """Write a graph as C99 that gives the host's bits."""
+    """Write a graph as C99 that gives the host's bits, or as NIR."""
     from runtime.plan import make_plan, report_stale_models
 
+    if form == "nir":
+        if verify or not out:
+            raise InputError("--format nir needs --out FILE.nir; --verify is for C")
+        _write_nir(shared.graph_with(graph_name, settings), out, dynamics or "euler")
+        return
+    if dynamics:
+        raise InputError("--dynamics is for --format nir")
     if not (out or verify):
         raise InputError("give --out, --verify or both")
     graph = shared.graph_with(graph_name, settings)
@@ -51,6 +66,18 @@ def export(
             graph, columns, rate, shared.positive("--duration", duration, "time")
         )
         print(verify_c(plan, address, request, folder))
+
+
+def _write_nir(graph: "Graph", out: Path, dynamics: "Dynamics") -> None:
+    from runtime.atomic_file import write_atomically
+    from runtime.overwriting import files_read, refuse_overwriting
+    from tools.exchange.nir_export import export_nir
+
+    if out.is_dir():
+        raise InputError(f"{out}: is a folder; --out takes a file, such as {out / 'graph.nir'}")
+    refuse_overwriting(files_read(graph, graph.input.source, graph.file.folder), [out])
+    write_atomically(out, export_nir(graph, dynamics))
+    print(f"wrote {out}", file=sys.stderr)
 
 
 def _write_c(plan: "Plan", out: Path, prefix: str) -> None:

@@ -1,6 +1,7 @@
 """The `runtime` command: its subcommands, and how each kind of failure ends."""
 
 import importlib
+import keyword
 import logging
 import os
 import sys
@@ -13,6 +14,7 @@ from runtime.errors import InputError, SpikelineError
 COMMANDS = (
     "run",
     "check",
+    "plot",
     "train",
     "tune",
     "eval",
@@ -21,6 +23,7 @@ COMMANDS = (
     "profile",
     "board",
     "export",
+    "import",
     "nodes",
     "init",
     "reproduce",
@@ -52,7 +55,8 @@ def make_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     for name in COMMANDS:
-        command = getattr(importlib.import_module(f"tools.cli.{name}"), name)
+        function = f"{name}_" if keyword.iskeyword(name) else name
+        command = getattr(importlib.import_module(f"tools.cli.{name}"), function)
         app.command(name, short_help=command.__doc__.partition("\n")[0])(command)
     return app
 

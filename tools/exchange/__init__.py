@@ -1,0 +1,1 @@
+"""Exchange with other tools: NIR files and scikit-learn."""
