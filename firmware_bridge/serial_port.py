@@ -12,7 +12,7 @@ import serial
 
 from runtime.errors import InputError, notice
 from runtime.io.addresses import split_options
-from runtime.io.back_off import BackOff
+from runtime.io.devices.back_off import BackOff
 
 _READ_BYTES = 1 << 16
 _FAILURES = (OSError, termios.error, ValueError, OverflowError)

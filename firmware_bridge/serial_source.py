@@ -11,7 +11,7 @@ from firmware_bridge.serial_frames import FrameStream, Restart
 from firmware_bridge.serial_port import Port, parse_address
 from runtime.errors import notice
 from runtime.io.source import HEARTBEAT, Gap, Samples, Source, SourceRequest
-from runtime.io.text_stream import TextStream
+from runtime.io.text.stream import TextStream
 
 _REBOOT_SILENCE = 1.0  # seconds without a sample, after which bad lines are a boot banner
 _LINE_PAUSE = 0.1  # seconds of silence after opening, which show that no line was under way

@@ -12,7 +12,7 @@ from ruamel.yaml.comments import CommentedMap, CommentedSeq
 from ruamel.yaml.scalarbool import ScalarBoolean
 
 from runtime.errors import InputError, suggest
-from runtime.io.text_decoding import read_text
+from runtime.io.text.decoding import read_text
 from runtime.registry import INSTALL_ROOT
 
 if TYPE_CHECKING:

@@ -22,7 +22,7 @@ def test_links(page):
         assert (page.parent / target).exists(), target
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/exchange.md"])
 def test_python_examples(page):
     assert subprocess.check_output([sys.executable, "-c", blocks(page, "python")[0]])
 

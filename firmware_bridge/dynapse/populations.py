@@ -96,6 +96,8 @@ def _population(plan: Plan, name: str, node: Lif, on_board: set[str]) -> Populat
     hosts = np.array([source not in on_board for source, _ in senders])
     from_host = (forward + inhibition)[hosts].any(axis=0)
     # A host neuron, too, fires at most once a tick.
+    if node.start_current.any():
+        raise ParameterError("start_current", "cannot be set on the chip; use 0")
     refractory = np.maximum(_each(node, "refractory"), 1 / plan.stream(name).rate)
     if node.once:  # only first spikes are used, so spare the bus most of the others
         refractory = np.maximum(refractory, min(node.once, 2 * float(node.tau_syn.min())))

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from runtime.errors import InputError
 from runtime.io.source import Source, SourceRequest
-from runtime.io.spk_blocks import MAGIC
-from runtime.io.text_decoding import is_text, unreadable
+from runtime.io.spk.blocks import MAGIC
+from runtime.io.text.decoding import is_text, unreadable
 
 _AUDIO_SUFFIXES = {".wav", ".wave", ".rf64", ".flac", ".aif", ".aiff", ".ogg", ".mp3", ".w64"}
 SUFFIXES = frozenset(
@@ -36,7 +36,7 @@ def open_file(path: Path, request: SourceRequest) -> Source:
     suffix = path.suffix.lower()
     binary = b"\0" in start and not start.startswith((b"\xff\xfe", b"\xfe\xff"))
     if MAGIC.startswith(start[: len(MAGIC)]):
-        from runtime.io.spk_file import open_spk
+        from runtime.io.spk.file import open_spk
 
         return open_spk(path, request)
     if _EDF.match(start) or (suffix in (".edf", ".bdf") and start[1:8] in (b" " * 7, b"BIOSEMI")):
@@ -54,8 +54,8 @@ def open_file(path: Path, request: SourceRequest) -> Source:
             "Save other samples as WAV, .npy or CSV"
         )
     if request.kind == "spikes" and suffix != ".hea":
-        from runtime.io.event_counts import EventSource
-        from runtime.io.event_files import find_events
+        from runtime.io.events.counts import EventSource
+        from runtime.io.events.files import find_events
 
         if (events := find_events(path, request)) is not None:
             return EventSource(path, events, request)
@@ -67,7 +67,7 @@ def open_file(path: Path, request: SourceRequest) -> Source:
         from runtime.io.wfdb_file import WfdbFile
 
         return WfdbFile(path, request)
-    from runtime.io.text_file import TextFile
+    from runtime.io.text.file import TextFile
 
     return TextFile(path, request)
 

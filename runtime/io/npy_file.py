@@ -11,7 +11,7 @@ from numpy.lib import format as npy_format
 from runtime.errors import InputError, notice
 from runtime.io.column_choice import block_ticks, choose_channels
 from runtime.io.source import Samples, Source, SourceRequest
-from runtime.io.text_decoding import unreadable
+from runtime.io.text.decoding import unreadable
 
 
 def read_npy_header(file: BinaryIO, name: str) -> tuple[tuple[int, ...], bool, np.dtype]:

@@ -45,7 +45,7 @@ def open_sink(address: str, request: SinkRequest, file: OutputFile | None) -> Si
 
         return CsvSink(file, request)
     if suffix == ".spk":
-        from runtime.io.spk_writer import SpkSink
+        from runtime.io.spk.writer import SpkSink
 
         return SpkSink(file, request)
     return JsonLines(file, request)

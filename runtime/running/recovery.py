@@ -85,7 +85,7 @@ def reopen_output(path: Path, checkpoint: Checkpoint, *, live: bool) -> OutputFi
 
 def _whole_size(path: Path) -> int:
     if path.suffix.lower() == ".spk":
-        from runtime.io.spk_reader import whole_size
+        from runtime.io.spk.reader import whole_size
 
         return whole_size(path)
     with path.open("rb") as file:

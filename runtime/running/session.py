@@ -168,7 +168,7 @@ class Session:
             sinks.append(stack.enter_context(contextlib.closing(view)))
         to = Destinations(sinks)
         if options.record:
-            from runtime.io.spk_writer import InputRecorder
+            from runtime.io.spk.writer import InputRecorder
 
             rows = plan.graph.input
             recorder = InputRecorder(

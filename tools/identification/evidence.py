@@ -9,7 +9,7 @@ import numpy as np
 from runtime.engine import Engine
 from runtime.errors import InputError
 from runtime.graph import Graph
-from runtime.io.event_files import read_events
+from runtime.io.events.files import read_events
 from runtime.io.opening import open_source
 from runtime.io.source import SourceRequest
 from runtime.outputs import Spikes

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from runtime.errors import InputError, notice
-from runtime.io.text_decoding import read_text
-from runtime.io.text_dialect import Dialect, is_comment, is_number
+from runtime.io.text.decoding import read_text
+from runtime.io.text.dialect import Dialect, is_comment, is_number
 
 CLOCK = re.compile(r"(?:(\d{1,6}):)?(\d{1,6}):([0-5]?\d(?:[.,]\d+)?)", re.A)
 

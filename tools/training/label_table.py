@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from runtime.errors import InputError, notice
-from runtime.io.text_dialect import Dialect, detect_decimal, is_number
+from runtime.io.text.dialect import Dialect, detect_decimal, is_number
 from runtime.quantities import parse_quantity
 from tools.training.label_layout import CLOCK, Row, Table, read_layout
 from tools.training.labels import Labels

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from nodes.readout import Readout
 from runtime.errors import InputError, ParameterError, notice
-from runtime.io.text_dialect import is_number
+from runtime.io.text.dialect import is_number
 from runtime.streams import Stream
 from tools.training import measures
 from tools.training.confidence import best_gain, best_overlap

@@ -17,7 +17,7 @@ from runtime.errors import InputError
 from runtime.graph import Graph
 from runtime.graph_file import read_graph, tidy_yaml
 from runtime.io.opening import split_scheme
-from runtime.io.text_decoding import read_text
+from runtime.io.text.decoding import read_text
 from runtime.node import Learner
 from runtime.overwriting import files_read
 

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from runtime.errors import InputError
-from runtime.io import audio_source
-from runtime.io.audio_source import open_audio
+from runtime.io.devices import audio_source
+from runtime.io.devices.audio_source import open_audio
 from runtime.io.source import Gap, SourceRequest
 
 MONO = SourceRequest(16_000, 1)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from runtime.errors import InputError
-from runtime.io.lsl import open_lsl_sink, open_lsl_source
+from runtime.io.devices.lsl import open_lsl_sink, open_lsl_source
 from runtime.io.sink import SinkRequest
 from runtime.io.source import Gap, SourceRequest
 from runtime.outputs import Decisions, Spikes

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from runtime.errors import InputError
-from runtime.io import mqtt_sink
-from runtime.io.mqtt_sink import open_mqtt, open_mqtts
+from runtime.io.devices import mqtt_sink
+from runtime.io.devices.mqtt_sink import open_mqtt, open_mqtts
 from runtime.io.sink import SinkRequest
 from runtime.outputs import Spikes
 from runtime.streams import Stream

@@ -3,8 +3,8 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from runtime.io.devices.stamp_gaps import StampGaps
 from runtime.io.source import Gap
-from runtime.io.stamp_gaps import StampGaps
 
 RATE = 1000
 TICKS = np.arange(20_000)

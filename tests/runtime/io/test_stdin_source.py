@@ -7,8 +7,8 @@ import pytest
 import soundfile
 
 from runtime.errors import InputError
+from runtime.io.devices.stdin_source import open_stdin
 from runtime.io.source import Gap, SourceRequest
-from runtime.io.stdin_source import open_stdin
 
 
 @pytest.fixture

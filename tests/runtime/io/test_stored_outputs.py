@@ -9,15 +9,15 @@ import pytest
 
 from runtime.errors import InputError
 from runtime.io.csv_sink import CsvSink
-from runtime.io.event_files import read_events
+from runtime.io.events.files import read_events
 from runtime.io.files import open_file
 from runtime.io.json_lines import JsonLines
 from runtime.io.output_file import OutputFile
 from runtime.io.sink import SinkRequest
 from runtime.io.source import Gap, SourceRequest
-from runtime.io.spk_blocks import MAGIC, pack_block, read_blocks
-from runtime.io.spk_reader import read_outputs, whole_size
-from runtime.io.spk_writer import InputRecorder, SpkSink
+from runtime.io.spk.blocks import MAGIC, pack_block, read_blocks
+from runtime.io.spk.reader import read_outputs, whole_size
+from runtime.io.spk.writer import InputRecorder, SpkSink
 from runtime.outputs import Decisions, Frames, Spikes
 from runtime.streams import Stream
 

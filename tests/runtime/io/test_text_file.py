@@ -7,12 +7,12 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from runtime.errors import InputError
-from runtime.io import text_lines
 from runtime.io.files import open_file
 from runtime.io.source import Gap, SourceRequest
-from runtime.io.text_dates import DAY, MONTH
-from runtime.io.text_decoding import read_text
-from runtime.io.text_dialect import detect_dialect
+from runtime.io.text import lines as text_lines
+from runtime.io.text.dates import DAY, MONTH
+from runtime.io.text.decoding import read_text
+from runtime.io.text.dialect import Dialect, detect_decimal, detect_separator
 
 NAN = float("nan")
 SIGNAL = [1.5, -2.25, 3.0, 0.5]
@@ -197,9 +197,10 @@ def test_what_is_skipped_or_assumed_is_reported(read, caplog):
 
 def test_dialect_of_a_table_with_text():
     lines = ["file;label;start", "a 1.wav;cork, rough;0,5", "b 2.wav;felt;1,25"]
-    dialect = detect_dialect(lines, "labels.csv")
-    assert dialect.number(dialect.split(lines[2])[2]) == 1.25
-    assert detect_dialect(["file,label", "a b.wav,cork"], "labels.csv").separator == ","
+    split = Dialect(detect_separator(lines)).split
+    dialect = detect_decimal([split(line) for line in lines], ";", "labels.csv")
+    assert dialect.number(split(lines[2])[2]) == 1.25
+    assert detect_separator(["file,label", "a b.wav,cork"]) == ","
 
 
 def test_memory_does_not_grow_with_the_file(tmp_path):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from runtime.errors import InputError
 from runtime.io.source import Gap, SourceRequest
-from runtime.io.text_stream import LONGEST_LINE, TextStream
+from runtime.io.text.stream import LONGEST_LINE, TextStream
 
 fuzz = settings(derandomize=True, deadline=None, database=None)
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from runtime.errors import InputError, notice
 from runtime.extras import import_extra
-from runtime.io.back_off import BackOff
 from runtime.io.column_choice import choose_channels
+from runtime.io.devices.back_off import BackOff
 from runtime.io.source import HEARTBEAT, Gap, Samples, Source, SourceRequest
 
 _MOST_BUFFERS = 4096

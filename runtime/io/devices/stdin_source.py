@@ -15,10 +15,10 @@ import numpy as np
 from runtime.errors import InputError
 from runtime.io.addresses import split_options
 from runtime.io.column_choice import choose_channels
-from runtime.io.pcm_stream import SAMPLE_BYTES, PcmStream, read_wav_header
+from runtime.io.devices.pcm_stream import SAMPLE_BYTES, PcmStream, read_wav_header
 from runtime.io.source import HEARTBEAT, Gap, Samples, Source, SourceRequest, timed_out
-from runtime.io.text_stream import Items, TextStream
-from runtime.io.text_stream_clock import StreamClock
+from runtime.io.text.stream import Items, TextStream
+from runtime.io.text.stream_clock import StreamClock
 
 _NAME = "standard input"
 _READ_BYTES = 1 << 16

@@ -7,9 +7,9 @@ import numpy as np
 
 from runtime.errors import InputError, suggest
 from runtime.io.column_choice import choose_channels
-from runtime.io.event_counts import EventBatch, EventSource
+from runtime.io.events.counts import EventBatch, EventSource
 from runtime.io.source import Gap, Samples, Source, SourceRequest
-from runtime.io.spk_reader import Header, RecordedStream, input_blocks, output_blocks, read_header
+from runtime.io.spk.reader import Header, RecordedStream, input_blocks, output_blocks, read_header
 
 
 def open_spk(path: Path, request: SourceRequest) -> Source:

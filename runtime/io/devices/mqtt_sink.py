@@ -12,7 +12,7 @@ from urllib.parse import unquote
 from runtime.errors import InputError, notice
 from runtime.extras import import_extra
 from runtime.io.addresses import split_options
-from runtime.io.back_off import BackOff
+from runtime.io.devices.back_off import BackOff
 from runtime.io.json_lines import JsonFormat
 from runtime.io.sink import Sink, SinkRequest
 from runtime.outputs import Output

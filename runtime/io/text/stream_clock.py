@@ -7,9 +7,9 @@ import numpy as np
 
 from runtime.errors import InputError
 from runtime.io.source import Gap, Samples, SourceRequest
-from runtime.io.text_columns import stated_rate
-from runtime.io.text_stream import Rows, TextStream
-from runtime.io.time_stamps import Pace, Stamps, guess_unit, measure_pace, rate_of
+from runtime.io.text.columns import stated_rate
+from runtime.io.text.stream import Rows, TextStream
+from runtime.io.text.time_stamps import Pace, Stamps, guess_unit, measure_pace, rate_of
 
 _ROWS_TO_MEASURE = 200
 _TOLERANCE = 0.02  # of a rate that was assumed

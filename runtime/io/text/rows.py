@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from runtime.errors import InputError, notice
 from runtime.io.column_choice import column_label
-from runtime.io.text_dialect import COMMENT_MARKS, is_comment, is_number, is_value
-from runtime.io.text_layout import LABVIEW_HEADER_END, Layout
-from runtime.io.text_lines import Lines
+from runtime.io.text.dialect import COMMENT_MARKS, is_comment, is_number, is_value
+from runtime.io.text.layout import LABVIEW_HEADER_END, Layout
+from runtime.io.text.lines import Lines
 
 CellReader = Callable[[str], float]
 

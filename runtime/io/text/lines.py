@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from runtime.errors import InputError, notice
-from runtime.io.text_decoding import open_text, unreadable
+from runtime.io.text.decoding import open_text, unreadable
 
 LONGEST_LINE = 1 << 18
 _BLOCK_CHARACTERS = 1 << 17  # below the limit, so only a block's first line can exceed it

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from runtime.errors import InputError
 from runtime.io.source import Gap, Samples, SourceRequest
-from runtime.io.text_dialect import is_comment
-from runtime.io.text_stream_format import Line, LineFormat, as_samples
+from runtime.io.text.dialect import is_comment
+from runtime.io.text.stream_format import Line, LineFormat, as_samples
 
 LONGEST_LINE = 1 << 16  # characters
 _TOO_LONG = "\ufffd"  # stands in for such a line

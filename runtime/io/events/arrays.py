@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from runtime.errors import InputError
 from runtime.io.column_choice import choose_columns
-from runtime.io.event_counts import EventBatch, clock_of, holds_events
-from runtime.io.event_tables import event_columns, stated_clock
+from runtime.io.events.counts import EventBatch, clock_of, holds_events
+from runtime.io.events.tables import event_columns, stated_clock
 from runtime.io.npy_file import read_npy_header
 from runtime.io.source import SourceRequest
 from runtime.outputs import Times

@@ -11,11 +11,11 @@ import numpy as np
 from runtime.errors import InputError, notice
 from runtime.extras import import_extra
 from runtime.io.addresses import split_options
-from runtime.io.back_off import BackOff
 from runtime.io.column_choice import block_ticks, choose_columns
+from runtime.io.devices.back_off import BackOff
+from runtime.io.devices.stamp_gaps import JITTER, StampGaps
 from runtime.io.sink import Sink, SinkRequest
 from runtime.io.source import HEARTBEAT, Gap, Samples, Source, SourceRequest
-from runtime.io.stamp_gaps import JITTER, StampGaps
 from runtime.outputs import Output, Spikes
 from runtime.streams import Stream
 

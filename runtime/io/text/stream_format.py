@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from runtime.errors import InputError
 from runtime.io.column_choice import choose_columns
 from runtime.io.source import SourceRequest
-from runtime.io.text_columns import TimeColumn, assign_columns
-from runtime.io.text_dialect import Dialect, detect_decimal, detect_separator, is_number, is_value
-from runtime.io.text_layout import Layout
+from runtime.io.text.columns import TimeColumn, assign_columns
+from runtime.io.text.dialect import Dialect, detect_decimal, detect_separator, is_number, is_value
+from runtime.io.text.layout import Layout
 
 _LABEL = re.compile(r"(?:^|(?<=[\s,;]))>?([^\W\d][^\s,;:=]{0,40}) ?[:=] ?")
 _OVERFLOW = re.compile(r"[+-]?ovf", re.I)  # Arduino's word for a float too large to print

@@ -11,11 +11,11 @@ import numpy as np
 from runtime.errors import InputError, notice
 from runtime.io.column_choice import column_label
 from runtime.io.source import Gap, Samples, Source, SourceRequest
-from runtime.io.text_columns import TimeColumn, assign_columns, stated_rate
-from runtime.io.text_layout import read_layout
-from runtime.io.text_lines import read_lines
-from runtime.io.text_rows import CellReader, RowParser, Rows
-from runtime.io.time_stamps import (
+from runtime.io.text.columns import TimeColumn, assign_columns, stated_rate
+from runtime.io.text.layout import read_layout
+from runtime.io.text.lines import read_lines
+from runtime.io.text.rows import CellReader, RowParser, Rows
+from runtime.io.text.time_stamps import (
     GapFinder,
     Pace,
     Stamps,

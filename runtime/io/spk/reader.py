@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from runtime.errors import InputError
 from runtime.io.source import Gap, Samples
-from runtime.io.spk_blocks import VERSION, Block, read_blocks
+from runtime.io.spk.blocks import VERSION, Block, read_blocks
 from runtime.outputs import Ticks, Times
 
 _LAST_TICK = 1 << 53

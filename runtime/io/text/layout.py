@@ -10,7 +10,7 @@ from pathlib import Path
 
 from runtime.errors import InputError, notice
 from runtime.io.source import SourceRequest
-from runtime.io.text_dialect import (
+from runtime.io.text.dialect import (
     MISSING,
     Dialect,
     detect_decimal,
@@ -19,7 +19,7 @@ from runtime.io.text_dialect import (
     is_value,
     labelled_cells,
 )
-from runtime.io.text_lines import read_lines
+from runtime.io.text.lines import read_lines
 
 LABVIEW_HEADER_END = "***End_of_Header***"
 

@@ -10,9 +10,9 @@ import numpy as np
 from runtime.errors import InputError, notice
 from runtime.io.column_choice import choose_columns
 from runtime.io.source import SourceRequest
-from runtime.io.text_dates import DAY, MONTH, DateReader, is_date
-from runtime.io.text_dialect import MISSING, is_number
-from runtime.io.text_layout import Layout
+from runtime.io.text.dates import DAY, MONTH, DateReader, is_date
+from runtime.io.text.dialect import MISSING, is_number
+from runtime.io.text.layout import Layout
 
 _SECONDS = {
     word: seconds

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from runtime.errors import InputError, notice
-from runtime.io.text_dates import is_date
+from runtime.io.text.dates import is_date
 
 COMMENT_MARKS = ("#", "//", "%")
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "---", "?"})
@@ -88,13 +88,6 @@ def is_number(cell: str) -> bool:
 def is_value(cell: str) -> bool:
     """Whether a cell is a number, a date or a time of day."""
     return is_number(cell) or is_date(cell)
-
-
-def detect_dialect(lines: Sequence[str], name: str) -> Dialect:
-    """The dialect of a table, which may have text columns. `name` is the file's, for messages."""
-    separator = detect_separator(lines)
-    split = Dialect(separator).split
-    return detect_decimal([split(line) for line in lines], separator, name)
 
 
 def detect_separator(lines: Sequence[str]) -> str:

@@ -1,0 +1,1 @@
+"""Live sources and sinks: microphone, LSL, MQTT and standard input."""

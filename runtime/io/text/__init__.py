@@ -1,0 +1,1 @@
+"""Delimited text, from files and from streams."""
