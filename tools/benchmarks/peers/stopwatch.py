@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 CHUNKS = (1, 32, 5000)
 LONG = CHUNKS[-1]  # spikes are counted in the first chunk of this length
-ROUND_SECONDS, TOTAL_SECONDS, FEWEST_ROUNDS = 0.05, 0.4, 2
+ROUND_SECONDS, TOTAL_SECONDS = 0.05, 0.4
 
 Network = Mapping[str, Any]  # the arrays of a workload file
 Result = dict[str, Any]  # "spikes", "seconds" a call by chunk, and "note"; or only "note"
@@ -48,14 +48,13 @@ def _round(rival: Rival, chunks: Sequence[Any]) -> float:
 def seconds_per_call(rival: Rival, chunk: int) -> float:
     """The mean processor time of a call, in the best round. A slow rival gets fewer calls."""
     chunks = rival.cut(chunk)
-    _round(rival, chunks[:1])  # whatever compiles does so here
     began = time.process_time()
     rounds = [_round(rival, chunks[:1])]
     calls = max(1, int(ROUND_SECONDS / max(rounds[0], 1e-9)))
     if calls > 1:  # one call is not the mean of a stream, and overstates a quick rival's time
         calls = max(1, int(ROUND_SECONDS / max(_round(rival, chunks[:calls]), 1e-9)))
         rounds.clear()
-    while len(rounds) < FEWEST_ROUNDS or time.process_time() - began < TOTAL_SECONDS:
+    while not rounds or time.process_time() - began < TOTAL_SECONDS:
         rounds.append(_round(rival, chunks[:calls]))
     return min(rounds)
 
@@ -68,13 +67,15 @@ def first_spikes(rival: Rival) -> int:
 def measure(setups: Mapping[str, Rival]) -> Result:
     """The fastest set-up at each chunk. The winner at 32 runs the long ones: a loser takes ages."""
     seconds, winners = {}, []
-    for chunk in CHUNKS:
-        names = winners[-1:] if chunk == LONG else list(setups)
-        times = {name: seconds_per_call(setups[name], chunk) for name in names}
+    for chunk in CHUNKS[:-1]:
+        for rival in setups.values():
+            _round(rival, rival.cut(chunk)[:1])  # whatever compiles does so here
+        times = {name: seconds_per_call(rival, chunk) for name, rival in setups.items()}
         winners.append(min(times, key=times.__getitem__))
         seconds[str(chunk)] = times[winners[-1]]
-    note = " / ".join(winners) if len(set(winners)) > 1 else winners[0]
-    return {"spikes": first_spikes(setups[winners[-1]]), "seconds": seconds, "note": note}
+    spikes = first_spikes(setups[winners[-1]])  # and here
+    seconds[str(LONG)] = seconds_per_call(setups[winners[-1]], LONG)
+    return {"spikes": spikes, "seconds": seconds, "note": ", then ".join(dict.fromkeys(winners))}
 
 
 def answer(run: Callable[[Network, Path], Result]) -> None:

@@ -15,7 +15,7 @@ def rival(n: Network, compiled: bool) -> Rival:
     alpha, beta = torch.tensor(1 - n["decay"]), torch.tensor(1 - n["leak"])
     cells = snntorch.Synaptic(alpha, beta, reset_mechanism="zero", surrogate_disable=True)
     step = torch.compile(cells, dynamic=False) if compiled else cells
-    state = []
+    state: list[Any] = []
 
     def reset() -> None:
         state[:] = torch.zeros(1, len(alpha)), torch.zeros(1, len(alpha))
