@@ -37,7 +37,6 @@ class Tables(NamedTuple):
     once: int  # the ticks that a burst lasts, or 0
 
 
-# One table and not eight, because each array costs time in every call.
 LEAK, BIAS, RESET, THRESHOLD, SYN_DECAY, SYN_GAIN, INH_DECAY, INH_GAIN = range(8)
 NEVER = f32(np.inf)
 
@@ -216,7 +215,8 @@ def fire(t: Tables, s: State, start: int, k: int, out: SpikeBuffer, used: int) -
     if flush_due(start + k):
         flush(s.v)
         flush(s.i)
-        flush(s.i_inh)
+        if t.inhibition.shape[0] > 0:
+            flush(s.i_inh)
     return used
 
 

@@ -9,10 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 from runtime.errors import InputError
 from runtime.graph import load_graph
 from runtime.graph_file import GraphSource
+from runtime.kernels import in_turn
 from runtime.outputs import concatenate_all
 from runtime.plan import make_plan, report_stale_models
 from runtime.schedule import Schedule
 from runtime.taps import LatestOutputs, make_tap
+
+_FLOAT32 = np.dtype(np.float32)
 
 
 class Engine:
@@ -23,7 +26,7 @@ class Engine:
         self._steps = schedule.steps
         self._rows = schedule.rows
         self._block = plan.block
-        self._calls = tuple(step.call for step in self._steps)
+        self._call = in_turn(step.call for step in self._steps)
         self._taps = {
             name: make_tap(plan.stream(name), schedule.buffer(name)) for name in plan.graph.outputs
         }
@@ -57,9 +60,9 @@ class Engine:
 
     def process(self, samples: ArrayLike) -> dict[str, Any]:
         """Run `[ticks]` or `[ticks, channels]` samples. The result is the caller's to keep."""
-        samples = np.asarray(samples)
-        if not self._run(samples):
-            return self._process_long(samples)
+        viewed = self.process_view(samples)
+        if type(viewed) is dict:  # long input, which has been copied already
+            return viewed
         start, ticks = self._latest.start, self._latest.ticks
         outputs = {}
         for name, tap in self._taps.items():
@@ -68,8 +71,20 @@ class Engine:
 
     def process_view(self, samples: ArrayLike) -> Mapping[str, Any]:
         """Like `process` with no copy: the result is valid only until the engine's next call."""
-        samples = np.asarray(samples)
-        return self._latest if self._run(samples) else self._process_long(samples)
+        if type(samples) is not np.ndarray:
+            samples = np.asarray(samples)
+        target = self._targets.get(samples.shape)
+        if target is None and (target := self._new_target(samples.shape)) is None:
+            return self._process_long(samples)
+        if samples.dtype is not _FLOAT32 and samples.dtype.kind not in "fiub":
+            raise InputError(f"samples must be real numbers, not {samples.dtype}")
+        target[...] = samples
+        latest = self._latest
+        latest.start = start = self._tick
+        latest.ticks = ticks = len(target)
+        self._call(start, ticks)
+        self._tick = start + ticks
+        return latest
 
     def finish(self) -> dict[str, Any]:
         """End the stream, and return whatever was still pending."""
@@ -100,22 +115,6 @@ class Engine:
         for step in self._steps:
             step.reset()
         self._tick = 0
-
-    def _run(self, samples: NDArray[Any]) -> bool:
-        """Run one block; False, with nothing done, if the samples are more than that."""
-        target = self._targets.get(samples.shape)
-        if target is None and (target := self._new_target(samples.shape)) is None:
-            return False
-        if samples.dtype.kind not in "fiub":
-            raise InputError(f"samples must be real numbers, not {samples.dtype}")
-        target[...] = samples
-        latest = self._latest
-        latest.start = start = self._tick
-        latest.ticks = ticks = len(target)
-        for call in self._calls:
-            call(start, ticks)
-        self._tick = start + ticks
-        return True
 
     def _new_target(self, shape: tuple[int, ...]) -> NDArray[np.float32] | None:
         flat = len(shape) == 1 and (self.channels == 1 or shape == (0,))

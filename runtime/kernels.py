@@ -1,18 +1,22 @@
 """Compiles node kernels with numba, and keeps their cache honest."""
 
+import ctypes
 import functools
 import hashlib
 import pickle
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.compiler import Compiler
+from numpy.typing import NDArray
 
+from runtime import kernel_calls
 from runtime.errors import notice
 
 Kernel = Callable[..., None]
@@ -21,6 +25,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Without numba's allocator (_nrt), a kernel that allocates does not compile.
 # No fastmath: every target must round in the same way.
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy"}
+_NOT_FROM_PYTHON = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _compiling = threading.Lock()
 
 
@@ -37,22 +42,62 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
-def bind(kernel: Kernel, *arguments: object) -> Callable[[int, int], None]:
+class Call(functools.partial[None]):
+    """Runs its kernels in order, as `call(start, ticks)`."""
+
+    entries: list[tuple[int, Any, object]]  # a kernel's address; its arguments, packed and as given
+    table: NDArray[np.uintp]
+
+
+def bind(kernel: Kernel, *arguments: object) -> Call:
     """Compile `kernel(*arguments, start, ticks)` and return it as a call of the last two."""
-    signature = (*map(numba.typeof, arguments), numba.int64, numba.int64)
     with _compiling:
-        # The compiled entry point skips the dispatcher's type look-up on every call.
-        entry_point = _dispatcher(kernel).compile(signature)
-    return functools.partial(entry_point, *arguments)
+        address = _address(kernel, numba.typeof(arguments))
+    return _call_of([(address, kernel_calls.packed(arguments), arguments)])
+
+
+def in_turn(calls: Iterable[Call]) -> Call:
+    return _call_of([entry for call in calls for entry in call.entries])
+
+
+def _call_of(entries: list[tuple[int, Any, object]]) -> Call:
+    table = np.array([(address, ctypes.addressof(data)) for address, data, _ in entries], np.uintp)
+    with _compiling:
+        call = Call(_call_each(), table.ctypes.data, len(table))
+    call.entries, call.table = entries, table
+    return call
 
 
 @functools.cache
-def _dispatcher(kernel: FunctionType) -> Any:
+def _call_each() -> Any:
+    # The compiled entry point skips the dispatcher's type look-up on every call.
+    loop: Any = kernel_calls.call_each
+    dispatcher = _cached(loop, loop.__globals__, loop)
+    return dispatcher.compile((numba.intp, numba.intp, numba.int64, numba.int64))
+
+
+@functools.cache
+def _address(kernel: FunctionType, arguments: Any) -> int:
+    signature = (numba.types.CPointer(arguments), numba.int64, numba.int64)
+    dispatcher = _entrance(kernel)
+    dispatcher.compile(signature)
+    compiled = dispatcher.overloads[signature]
+    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+
+
+@functools.cache
+def _entrance(kernel: FunctionType) -> Any:
+    options = {"pipeline_class": _NoAliasCompiler, **_OPTIONS, **_NOT_FROM_PYTHON}
+    scope = {**vars(kernel_calls), "kernel": numba.njit(**options)(kernel)}
+    return _cached(kernel_calls.enter, scope, kernel)
+
+
+def _cached(function: Any, scope: dict[str, Any], kernel: FunctionType) -> Any:
     # numba names a cache file after the function and checks only that function's own file.
     # With a digest of all it depends on in the name, an edited helper gets a new cache file.
-    named = FunctionType(kernel.__code__, kernel.__globals__, closure=kernel.__closure__)
+    named = FunctionType(function.__code__, scope)
     named.__qualname__ = f"{kernel.__name__}_{_digest(kernel)}"
-    dispatcher = numba.njit(pipeline_class=_NoAliasCompiler, **_OPTIONS)(named)
+    dispatcher = numba.njit(**_OPTIONS)(named)
     try:
         dispatcher._cache = _KernelCache(named)
     except RuntimeError:
@@ -90,7 +135,7 @@ def _report_uncached() -> None:
 
 def _digest(kernel: FunctionType) -> str:
     """A hash of the files of every function that the kernel reaches, and of their constants."""
-    files = {__file__, str(Path(__file__).with_name("streams.py"))}
+    files = {__file__, kernel_calls.__file__, str(Path(__file__).with_name("streams.py"))}
     constants = {kernel.__module__}
     pending, seen = [kernel], set()
     while pending:

@@ -1,17 +1,14 @@
 """Turns a plan into a static schedule: buffers allocated, kernels compiled and bound."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from runtime.kernels import bind
+from runtime.kernels import Call, bind
 from runtime.memory import aligned_copy, zeros
 from runtime.plan import Plan, Step
 from runtime.streams import Buffer, Floats, Ints, SignalBuffer, SpikeBuffer
-
-Call = Callable[[int, int], None]
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Runs the manual's commands, page by page (`make manual`), and parses those that cannot run here."""
+"""Runs the manual's commands, page by page (`make manual`), and checks the flags of the rest."""
 
 import os
 import re
@@ -17,7 +17,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # A device, a server, or a file that stands for the reader's own.
 NEEDS_THE_READER = re.compile(
     r"serial:|lsl:|mqtts?:|audio:|GRAPH|--view|build/mine|recordings/|graph\.yaml --input \w+\.|"
-    r"(classifier|encoder|device)\.yaml|\w+\.nir --rate|\b(run|board) (?!.*emulator)(test|calibrate|.*dynapse)"
+    r"(classifier|encoder|device)\.yaml|\w+\.nir --rate|"
+    r"\b(run|board) (?!.*emulator)(test|calibrate|.*dynapse)"
 )
 REAL_DATA = {"textures": "textures", "mitdb": "heartbeats", "series": "series"}
 

@@ -34,7 +34,7 @@ def test_editing_a_helper_in_another_file_recompiles_and_a_damaged_cache_heals(t
         out = subprocess.check_output(
             [sys.executable, tmp_path / "program.py"], env=environment, text=True
         )
-        return int(out.split()[-1]), "data loaded" in out
+        return int(out.split()[-1]), "data saved" not in out
 
     assert [run(1), run(1), run(2)] == [(1, False), (1, True), (2, False)]
     for index in tmp_path.rglob("*.nbi"):
