@@ -115,7 +115,8 @@ class Inbox:
                 if not self._queue:
                     break
                 block, self.arrival = self._pop()
-                self._changed.notify_all()
+                if self._limits.overrun == "block":
+                    self._changed.notify_all()
             yield block
         if self._error:
             raise self._error

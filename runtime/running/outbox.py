@@ -2,6 +2,7 @@
 
 import queue
 import threading
+import time
 from collections.abc import Callable
 
 Job = Callable[[], object]
@@ -18,7 +19,8 @@ class Outbox:
 
 class ThreadedOutbox(Outbox):
     def __init__(self) -> None:
-        self._jobs: queue.Queue[Job | None] = queue.Queue(MOST_JOBS)
+        # Not a bounded Queue: its hand-off is written in Python, and is in every answer's latency.
+        self._jobs: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
         self._error: Exception | None = None
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
@@ -34,6 +36,8 @@ class ThreadedOutbox(Outbox):
     def put(self, job: Job) -> None:
         if self._error:
             raise self._error
+        while self._jobs.qsize() >= MOST_JOBS:
+            time.sleep(0.001)
         self._jobs.put(job)
 
     def close(self) -> None:
