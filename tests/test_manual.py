@@ -17,7 +17,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # A device, a server, or a file that stands for the reader's own.
 NEEDS_THE_READER = re.compile(
     r"serial:|lsl:|mqtts?:|audio:|GRAPH|--view|build/mine|recordings/|graph\.yaml --input \w+\.|"
-    r"(classifier|encoder|device)\.yaml|\w+\.nir --rate|"
+    r"(classifier|encoder|device)\.yaml|\bnet\b|"
     r"\b(run|board) (?!.*emulator)(test|calibrate|.*dynapse)"
 )
 REAL_DATA = {"textures": "textures", "mitdb": "heartbeats", "series": "series"}
