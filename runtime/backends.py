@@ -2,7 +2,7 @@
 
 import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
@@ -67,10 +67,7 @@ def find_backend(name: str, request: BackendRequest) -> Backend | None:
     return known[name].load()(request)
 
 
-@contextlib.contextmanager
-def open_processor(plan: Plan) -> Iterator[Processor]:
-    backend = plan.graph.file.backend
-    with (
-        backend.open(plan) if backend else contextlib.nullcontext(Engine(Schedule(plan))) as opened
-    ):
-        yield opened
+def open_processor(plan: Plan) -> contextlib.AbstractContextManager[Processor]:
+    if backend := plan.graph.file.backend:
+        return backend.open(plan)
+    return contextlib.nullcontext(Engine(Schedule(plan)))

@@ -7,6 +7,7 @@ from typing import Any
 import joblib
 
 from runtime.errors import InputError, SpikelineError
+from runtime.extras import import_extra
 from tools.tuning.evolution import POPULATION, Values
 from tools.tuning.objective import Objective
 
@@ -15,12 +16,9 @@ Scorer = Callable[[Sequence[Values]], list[float]]
 
 @contextlib.contextmanager
 def _cluster(address: str, objective: Objective) -> Iterator[None]:
+    distributed = import_extra("distributed", "dask", "--dask")
     try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("--dask needs Dask: pip install '.[dask]'") from None
-    try:
-        client = Client(address, timeout=10)
+        client = distributed.Client(address, timeout=10)
     except ValueError as error:
         raise InputError(f"--dask {address}: {error}") from None
     except OSError:
