@@ -13,6 +13,7 @@ from runtime.streams import Counters, Floats, FrameBuffer, Ints, SpikeBuffer, St
 
 MARKS_PER_BIN = 4
 MOST_SPIKES = 1 << 24  # in a burst: as many as float32 counts
+LEAST_TIME = f32(1 / 6)  # of `within`: added to a bin's, since all its spikes may come at once
 
 # Ticks since the last spike; until the open burst closes, or 0; and since it opened.
 SINCE, LEFT, AGE, SLOT, SPIKES, MARKS, QUOTA = range(7)
@@ -34,6 +35,7 @@ class State(NamedTuple):
     counts: Floats  # each unit's spikes in the open burst
     marks: Floats  # [marks, units]: those counts at earlier moments, the first being the opening
     marked: Ints  # the spikes of all units at each of those moments
+    lasted: Ints  # with `pace`: the burst's ticks at each of those moments, and then until now
     too_long: Counters
 
 
@@ -46,6 +48,9 @@ class Bursts(Node):
 
         value[bin × units + unit] = √(the unit's share of the bin's spikes)
 
+    With `pace`, a value for each bin follows: the log of the time that it took, less the mean of
+    those logs. A pause counts as `within` at most. This is the shape of the burst's loudness.
+
     Only a few running totals are kept for each bin, at spike counts that spread out as the burst
     grows, and the bins are interpolated from them. So memory does not depend on a burst's length.
     The frame has the time of the closing, and the end of the stream closes a burst early.
@@ -53,7 +58,7 @@ class Bursts(Node):
 
     accepts = ("spikes",)
     emits = "frames"
-    example = "bins: 3, quiet: 50 ms, longest: 2 s"
+    example = "bins: 3, pace: true, quiet: 50 ms, longest: 2 s"
 
     bins: Annotated[Size, Field(le=256)] = parameter("The number of bins.", 8)
     onset: Annotated[Size, Field(ge=2, le=256)] = parameter("The spikes that open a burst.", 4)
@@ -61,6 +66,7 @@ class Bursts(Node):
     quiet: Duration = parameter("The time without that, after which it closes.", "200 ms")
     min_spikes: Size = parameter("A burst of fewer spikes is noise, and gives no frame.", 15)
     longest: Duration = parameter("A longer burst is counted, and gives no frame.", "2 s")
+    pace: bool = parameter("Add how long each bin took, against the others.", False)
     duration: bool = parameter("Add a last value, the log of the burst's length in s.", False)
 
     def build(self, source: Stream) -> Program:
@@ -75,9 +81,10 @@ class Bursts(Node):
             np.zeros(source.width, f32),
             zeros((marks + 1, source.width), f32, blame="bins"),
             np.zeros(marks + 1, np.int32),
+            np.zeros((marks + 2) * self.pace, np.int32),
             np.zeros(1, np.int64),
         )
-        width = self.bins * source.width + self.duration
+        width = self.bins * (source.width + self.pace) + self.duration
         # Its reach takes in the burst's end, which is enough to tell which event it was.
         return Program(
             Stream("frames", width, rate, spacing=quiet, reach=2 * quiet, trigger=object()),
@@ -95,6 +102,8 @@ def mark(s: State) -> None:
     for unit in range(s.counts.size):
         s.marks[s.clock[MARKS], unit] = s.counts[unit]
     s.marked[s.clock[MARKS]] = s.clock[SPIKES]
+    if s.lasted.size > 0:
+        s.lasted[s.clock[MARKS]] = s.lasted[s.marked.size]
     s.clock[MARKS] += 1
 
 
@@ -103,6 +112,8 @@ def thin_marks(s: State) -> None:
     s.clock[MARKS] = (s.clock[MARKS] + 1) >> 1
     for n in range(1, s.clock[MARKS]):
         s.marked[n] = s.marked[2 * n]
+        if s.lasted.size > 0:
+            s.lasted[n] = s.lasted[2 * n]
         for unit in range(s.counts.size):
             s.marks[n, unit] = s.marks[2 * n, unit]
     s.clock[QUOTA] = s.marked[s.clock[MARKS] - 1] // (s.clock[MARKS] - 1)
@@ -116,6 +127,8 @@ def describe(t: Tables, s: State, out: FrameBuffer, frame: int) -> None:
     for unit in range(units):
         s.counts[unit] = ZERO
     n = 1
+    began = ZERO
+    mean = ZERO
     for b in range(t.bins):
         end = each * f32(b + 1)
         while n < s.clock[MARKS] - 1 and f32(s.marked[n]) < end:
@@ -127,6 +140,15 @@ def describe(t: Tables, s: State, out: FrameBuffer, frame: int) -> None:
                 max(reached - s.counts[unit], ZERO) / each
             )
             s.counts[unit] = reached
+        if s.lasted.size > 0:
+            ended = f32(s.lasted[n - 1]) + share * f32(s.lasted[n] - s.lasted[n - 1])
+            pace = log32(max(ended - began, ZERO) + LEAST_TIME * f32(t.within))
+            out.values[frame, t.bins * units + b] = pace
+            mean += pace / f32(t.bins)
+            began = ended
+    if s.lasted.size > 0:
+        for b in range(t.bins):
+            out.values[frame, t.bins * units + b] -= mean
 
 
 @inline
@@ -138,7 +160,7 @@ def close(t: Tables, s: State, out: FrameBuffer, tick: int) -> None:
         frame = out.used[0]
         describe(t, s, out, frame)
         if t.duration:
-            out.values[frame, t.bins * s.counts.size] = log32(f32(length + t.within) / t.rate)
+            out.values[frame, out.values.shape[1] - 1] = log32(f32(length + t.within) / t.rate)
         out.tick[frame] = tick
         out.used[0] += 1
     s.clock[LEFT] = 0
@@ -171,7 +193,10 @@ def take_spike(t: Tables, s: State, unit: int) -> None:
             s.clock[SPIKES] = 0
             s.clock[MARKS] = 0
             s.clock[QUOTA] = 1
+            if s.lasted.size > 0:
+                s.lasted[s.marked.size] = 0
             mark(s)
+            gap = 0
         s.clock[LEFT] = t.quiet
     if s.clock[LEFT] > 0 and s.clock[SPIKES] < MOST_SPIKES:
         # Only between ticks, since the spikes of one tick come in order of unit, not of time.
@@ -179,6 +204,8 @@ def take_spike(t: Tables, s: State, unit: int) -> None:
             mark(s)
             if s.clock[MARKS] == s.marked.size - 1:
                 thin_marks(s)
+        if s.lasted.size > 0:
+            s.lasted[s.marked.size] = min(s.lasted[s.marked.size] + gap, t.longest + t.quiet)
         s.counts[unit] += f32(1)
         s.clock[SPIKES] += 1
 

@@ -11,7 +11,7 @@ from runtime.examples import Examples
 from runtime.kernel_math import HUGE, ONE, ZERO, bits_float, exp32
 from runtime.kernels import inline
 from runtime.node import Fitted, Predictor, Program, Synapses
-from runtime.parameters import Auto, Delay, NonNegative, Positive, parameter
+from runtime.parameters import Auto, Delay, NonNegative, Positive, Whole, parameter
 from runtime.streams import (
     ANSWERED,
     UNFAMILIAR,
@@ -28,6 +28,7 @@ from ._familiarity import distance, likeness
 
 MOST_AGAINST = f32(12)  # nats that one frame can hold against a class, so one outlier cannot rule
 CLOSE_CALL = f32(3)  # nats between the two best classes, within which a frame is less familiar
+TRAINING_WEIGHT = f32(6)  # answers that it takes a stream to count as much as training does
 Bytes = NDArray[np.int8]
 
 
@@ -40,6 +41,8 @@ class Tables(NamedTuple):
     keep: f32  # the share of the evidence that outlives a frame
     overlap: f32  # 0 if frames are independent, 1 if they all say the same
     classifies: bool
+    usual: Floats  # with `adapt`, [classes, classes]: each class's mean scores in training
+    adapt: f32
     limit: f32
     # The rest is `_familiarity.Tables`, and is empty in a readout that never refuses.
     features: NDArray[np.int16]
@@ -62,6 +65,7 @@ class State(NamedTuple):
     score: Floats
     evidence: Floats
     frames: Floats  # [1]: how many frames the evidence holds, with the old ones fading
+    offset: Floats  # with `adapt`: the scores' mean excess over the usual, then its frames
     distances: Floats  # [2]: their fading sum, and how many it holds
     watched: Floats  # [1]: the watch's reason at the end of the last block
     standard: Ints  # scratch for `distance`
@@ -90,6 +94,10 @@ class Readout(Predictor):
     overlapping windows repeat each other. Training sets the scale of the scores and the
     overlap on held-out recordings, so a confidence of 0.9 is right about nine times in ten.
 
+    With `adapt`, a classifier gets used to a new speaker or wearer. It keeps the mean difference
+    between its scores and those that the classes it names had in training, and takes that away
+    from later scores. It needs no labels, and a fresh stream's first answer is not changed.
+
     It answers `unknown` where the graph's input is `flat` or `out_of_range`, or where the frame
     is `unfamiliar`: where
 
@@ -110,6 +118,9 @@ class Readout(Predictor):
         "auto",
     )
     memory: Delay = parameter("How long evidence lasts; 0 judges each frame alone.", 0)
+    adapt: Whole = parameter(
+        "For events of several classes: get used to the stream, over about this many answers.", 0
+    )
     shrinkage: Annotated[Annotated[Positive, Field(le=1)] | None, Auto] = parameter(
         "Regularisation, up to 1; `auto` chooses it by validation.", "auto"
     )
@@ -139,6 +150,7 @@ class Readout(Predictor):
         """The arrays that set an untrained readout's size, where it has two classes."""
         features, axes = _familiarity.measured(source, 2)
         return {
+            "usual_scores": np.zeros((2, 2)),
             "features": features,
             "axis_gain": np.ones(axes),
             "tightness": np.ones(_familiarity.PROTOTYPES // 2),
@@ -155,6 +167,10 @@ class Readout(Predictor):
             raise ParameterError(
                 "memory", "needs a classifier of evenly spaced frames; set it to 0"
             )
+        if self.adapt and (len(labels) < 2 or not source.trigger):
+            raise ParameterError("adapt", "needs a classifier of events; set it to 0")
+        if self.adapt and "usual_scores" not in model.arrays:
+            raise ParameterError("adapt", "needs a newer model; run `runtime train` again")
         if self.refuse and "refuse" in self.model_fields_set and "limits" not in model.arrays:
             notice("the readout has not learned what is familiar, so it cannot refuse: train it")
         limit = _familiarity.limit(model, self.refuse)
@@ -179,6 +195,8 @@ class Readout(Predictor):
             f32(self.keep(source)),
             model.array("overlap", 1)[0] if labels else ZERO,
             bool(labels),
+            model.array("usual_scores", size, size) if self.adapt else np.zeros((0, size), f32),
+            f32(min(self.adapt, 1 << 20)),
             f32(limit or 0),
             *familiar,
         )
@@ -186,6 +204,7 @@ class Readout(Predictor):
             np.zeros(size, f32),
             np.zeros(size, f32),
             np.zeros(1, f32),
+            np.zeros((size + 1) * bool(self.adapt), f32),
             np.zeros(2, f32),
             np.zeros(1, f32),
             np.zeros(familiar.axes.shape[1], np.int32),
@@ -246,11 +265,28 @@ def largest(values: Floats) -> f32:
 
 
 @inline
+def get_used(t: Tables, s: State, out: FrameBuffer | AnswerBuffer, frame: int) -> None:
+    """Move the offset by what is left of the scores, once the answer has explained its part."""
+    classes = s.score.size
+    s.offset[classes] = min(s.offset[classes] + ONE, t.adapt)
+    mean = ZERO
+    for j in range(classes):
+        for named in range(classes):
+            s.score[j] -= out.values[frame, named] * t.usual[named, j]
+        mean += s.score[j] / f32(classes)
+    for j in range(classes):
+        left = min(max(s.score[j] - mean, -MOST_AGAINST), MOST_AGAINST)
+        s.offset[j] += left / (s.offset[classes] + TRAINING_WEIGHT)
+
+
+@inline
 def answer(t: Tables, s: State, out: FrameBuffer | AnswerBuffer, frame: int) -> None:
     if not t.classifies:
         for j in range(s.score.size):
             out.values[frame, j] = s.score[j]
     else:
+        for j in range(s.offset.size - 1):
+            s.score[j] -= s.offset[j]
         best = largest(s.score)
         for j in range(s.score.size):
             s.evidence[j] = t.keep * s.evidence[j] + max(s.score[j] - best, -MOST_AGAINST)
@@ -265,6 +301,8 @@ def answer(t: Tables, s: State, out: FrameBuffer | AnswerBuffer, frame: int) -> 
             total += out.values[frame, j]
         for j in range(s.score.size):
             out.values[frame, j] /= total
+        if s.offset.size > 0:
+            get_used(t, s, out, frame)
 
 
 def step(

@@ -95,6 +95,9 @@ def _classifier(node: Readout, source: Stream, examples: Examples) -> Fitted:
         "bias": gain * fit.bias + prior,
         "overlap": np.array([overlap]),
     }
+    if examples.of_events:
+        means = [examples.values[truth == each].mean(axis=0) for each in range(len(classes))]
+        arrays["usual_scores"] = (np.array(means) - fit.centre) @ arrays["weights"] + arrays["bias"]
     scored = examples.scored
     validation = measures.class_scores(truth[scored], scores[scored].argmax(axis=1))
     validation["log_loss"] = loss

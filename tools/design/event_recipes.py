@@ -64,10 +64,10 @@ class Bursts(Written):
                 f"  bursts: {{type: bursts, in: level, bins: {c['bins']}, "
                 f"within: {time_text(3 * hop)}, "
                 f"quiet: {time_text(20 * hop)}, longest: {time_text(longest)}"
-                f"{', duration: true' * c['duration']}}}\n"
+                f", pace: true{', duration: true' * c['duration']}}}\n"
             )
             + self._features("bursts", "none")
-            + self._readout("features")
+            + self._readout("features", adapt=64)
         )
 
 

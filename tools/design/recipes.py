@@ -67,9 +67,10 @@ class Written(Recipe):
             f"compress: {compress}}}\n"
         )
 
-    def _readout(self, source: str, memory: float = 0) -> str:
+    def _readout(self, source: str, memory: float = 0, adapt: int = 0) -> str:
         fields = ", task: regress" * (not self.data.classes)
         fields += f", memory: {time_text(memory)}" * bool(memory and self.data.classes)
+        fields += f", adapt: {adapt}" * bool(adapt and len(self.data.classes) > 2)
         fields += ", bits: 8" * (self.choices.get("bits") == 8)
         return f"  answer: {{type: readout, in: {source}{fields}}}\n"
 
