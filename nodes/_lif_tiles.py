@@ -43,7 +43,7 @@ FEWEST_TICKS = 4  # in a block; with fewer, loading a tile costs more than it sa
 def choose_kernel(t: Tables, source: Stream) -> Kernel:
     is_signal = source.kind == "signal"
     by_ticks = step_signal if is_signal else step_spikes
-    if t.once or len(t.recurrent) or t.refractory.size > STACK_WORDS * TILE:
+    if t.once or len(t.recurrent) or t.refractory.size > STACK_WORDS // 2 * TILE:
         return by_ticks
     extras = (t.neuron[BIAS], t.neuron[RESET], t.refractory, t.inhibition)
     is_plain = not (is_signal or t.weights.itemsize == 1 or any(map(np.any, extras)))
@@ -68,7 +68,7 @@ def step(t: Tables, s: State, source: Any, out: SpikeBuffer, start: int, ticks: 
 def step_tiles(t: Tables, s: State, source: Any, out: SpikeBuffer, start: int, ticks: int) -> None:
     words = stack_words()
     tiles = (s.i.size + TILE - 1) // TILE
-    longest = STACK_WORDS // tiles
+    longest = STACK_WORDS // tiles - 1
     read = 0
     used = 0
     k = 0
@@ -78,7 +78,7 @@ def step_tiles(t: Tables, s: State, source: Any, out: SpikeBuffer, start: int, t
         for tile in range(tiles):
             after = run_span(t, s, source, read, k, end, tile, tiles, words)
         read = after
-        used = list_spikes(words, tiles, k, end, out, used)
+        used = list_spikes(words[tiles:], tiles, k, end, out, used)
         k = end
         if flush_due(start + k - 1):
             flush_all(t, s)
@@ -112,7 +112,7 @@ def run_tile(
     v, i, held = load(s.v, first, 0), load(s.i, first, 0), load(s.held, first, 0)
     inhibited = not IS_PLAIN and t.inhibition.shape[0] > 0
     i_inh, inh_gain = load(s.i_inh, first, 0), load(t.neuron[INH_GAIN], first, 0)
-    word = tile
+    word = tile if IS_PLAIN else tiles + tile  # the first row is for the tick before
     while k < end:
         drive = bias
         until = k + 1  # of the next input
@@ -134,9 +134,9 @@ def run_tile(
             current = i * gain
             i -= i * decay
             if IS_PLAIN:
-                v += current - v * leak
+                # The last tick's reset, made only now, so that the sum need not wait for the test.
                 fired = v >= threshold
-                v = where(fired, 0, v)
+                v = where(fired, current, v + (current - v * leak))
             else:
                 if inhibited:
                     current -= i_inh * inh_gain
@@ -149,6 +149,9 @@ def run_tile(
             words[np.uintp(word)] = bits(fired)
             word += tiles
         k = until
+    if IS_PLAIN:
+        words[np.uintp(word)] = bits(v >= threshold)
+        v = where(v >= threshold, 0, v) + 0  # which makes -0 the 0 that a reset in time leaves
     store(s.v[: s.i.size], first, v)
     store(s.i, first, i)
     if not IS_PLAIN:

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, PlainValidator
 from runtime.errors import ParameterError, notice
 from runtime.examples import Examples
 from runtime.kernel_math import HUGE, ONE, ZERO, bits_float, exp32
-from runtime.kernels import inline
+from runtime.kernels import inline, seldom
 from runtime.node import Fitted, Predictor, Program, Synapses
 from runtime.parameters import Auto, Delay, NonNegative, Positive, Whole, parameter
 from runtime.streams import (
@@ -305,12 +305,17 @@ def answer(t: Tables, s: State, out: FrameBuffer | AnswerBuffer, frame: int) -> 
             get_used(t, s, out, frame)
 
 
+@seldom
+def decide(t: Tables, s: State, source: FrameBuffer, out: FrameBuffer, frame: int) -> None:
+    project(t, s, source, frame)
+    answer(t, s, out, frame)
+
+
 def step(
     t: Tables, s: State, source: FrameBuffer, out: FrameBuffer, start: int, ticks: int
 ) -> None:
     for frame in range(source.used[0]):
-        project(t, s, source, frame)
-        answer(t, s, out, frame)
+        decide(t, s, source, out, frame)
         out.tick[frame] = source.tick[frame]
     out.used[0] = source.used[0]
 
@@ -332,6 +337,39 @@ def fade(values: Floats, keep: f32) -> None:
         values[j] = keep * values[j] if abs(values[j]) > f32(1e-20) else ZERO
 
 
+@seldom
+def judge(
+    t: Tables, s: State, source: FrameBuffer, out: AnswerBuffer, frame: int, reason: int
+) -> None:
+    project(t, s, source, frame)
+    score = distance(t, s, source, frame)
+    if t.classifies:
+        score *= ONE + closeness(s)
+    if t.decoy_gain.size > 0:
+        score = max(score, likeness(t, source, frame))
+    if t.keep > ZERO:
+        fade(s.distances, t.keep)
+        # An outlier stays out of the average, so that it costs no frame but its own.
+        if reason == ANSWERED and score <= t.outlier:
+            s.distances[0] += score
+            s.distances[1] += ONE
+            score = s.distances[0] / s.distances[1]
+    if t.limit > HUGE:
+        reason = ANSWERED
+    elif reason == ANSWERED and score > t.limit:
+        reason = UNFAMILIAR
+    if reason == ANSWERED or not t.classifies:
+        answer(t, s, out, frame)
+    else:
+        if t.keep > ZERO:
+            fade(s.evidence, t.keep)
+            fade(s.frames, t.keep)
+        for j in range(s.score.size):
+            out.values[frame, j] = ZERO
+    out.reason[frame] = reason
+    out.score[frame] = score
+
+
 def step_refusing(
     t: Tables,
     s: State,
@@ -344,32 +382,8 @@ def step_refusing(
     for frame in range(source[0].used[0]):
         tick = source[0].tick[frame]
         reason = int(source[1].values[tick - 1, 0] if tick > 0 else s.watched[0])
-        project(t, s, source[0], frame)
-        score = distance(t, s, source[0], frame)
-        if t.classifies:
-            score *= ONE + closeness(s)
-        if t.decoy_gain.size > 0:
-            score = max(score, likeness(t, source[0], frame))
-        fade(s.distances, t.keep)
-        # An outlier stays out of the average, so that it costs no frame but its own.
-        if reason == ANSWERED and score <= t.outlier:
-            s.distances[0] += score
-            s.distances[1] += ONE
-            score = s.distances[0] / s.distances[1]
-        if t.limit > HUGE:
-            reason = ANSWERED
-        elif reason == ANSWERED and score > t.limit:
-            reason = UNFAMILIAR
-        if reason == ANSWERED or not t.classifies:
-            answer(t, s, out, frame)
-        else:
-            fade(s.evidence, t.keep)
-            fade(s.frames, t.keep)
-            for j in range(s.score.size):
-                out.values[frame, j] = ZERO
+        judge(t, s, source[0], out, frame, reason)
         out.tick[frame] = tick
-        out.reason[frame] = reason
-        out.score[frame] = score
     out.used[0] = source[0].used[0]
     if ticks > 0:
         s.watched[0] = source[1].values[ticks - 1, 0]

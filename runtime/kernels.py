@@ -6,10 +6,16 @@ from types import FunctionType
 from typing import Any
 
 from runtime.jit.binding import Call, bind, in_turn
-from runtime.jit.compiling import Kernel, inline, inline_kernel
+from runtime.jit.compiling import Function, Kernel, inline, inline_kernel
 
 __all__ = ["PART", "Call", "Kernel", "bind", "in_turn", "inline", "specialised"]
 PART: Any = None  # stands for a function that `specialised` will put in
+
+
+def seldom(function: Function) -> Function:
+    """Like `inline`, for a large helper that runs once a frame: exported C keeps one copy of it."""
+    vars(function)["is_seldom"] = True
+    return inline(function)
 
 
 @functools.cache

@@ -212,7 +212,9 @@ class Expressions:
             return literal(0)
         code = f"{owner.code}[{index.code}]"
         if owner.shape[1:]:
-            return Array(code, owner.stored, owner.shape[1:])
+            return Array(code, owner.stored, owner.shape[1:], owner.uniform)
+        if owner.uniform:
+            return owner.uniform
         return Scalar(code, owner.type, narrow=owner.stored.endswith(("8_t", "16_t")))
 
     def _unary(self, is_not: bool, operand: Scalar) -> Scalar:

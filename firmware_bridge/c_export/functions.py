@@ -106,6 +106,7 @@ class _Function(Expressions):
         self, functions: Functions, function: Any, given: dict[str, Value], known: dict[str, Scalar]
     ) -> None:
         self.globals = function.__globals__
+        self._storage = "SELDOM" if getattr(function, "is_seldom", False) else "static"
         self.file = function.__code__.co_filename
         self._functions = functions
         self._tree, self._assignments, _ = _parsed(function.__code__)
@@ -161,7 +162,9 @@ class _Function(Expressions):
         comment = (
             f"/* {summary} */\n" if summary.isascii() and summary and "*/" not in summary else ""
         )
-        signature = f"static {self._result} {name}({', '.join(parameters.values()) or VOID})"
+        signature = (
+            f"{self._storage} {self._result} {name}({', '.join(parameters.values()) or VOID})"
+        )
         return self._result, comment + "\n".join([signature, "{", *_indented(lines), "}"])
 
     def _block(self, statements: Sequence[ast.stmt]) -> list[str]:

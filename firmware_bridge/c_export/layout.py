@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,7 +88,15 @@ class Placed:
         return self._constant(key, value, stored)
 
     def _constant(self, key: str, value: NDArray[Any], stored: str) -> Array:
-        array = Array(self.names.new(f"{self.name}_{key}"), f"const {stored}", value.shape)
+        """A table takes no flash if it repeats another, or one float."""
+        for known, same in self.constants:
+            is_alike = (known.stored, known.shape) == (f"const {stored}", value.shape)
+            if is_alike and same.tobytes() == value.tobytes():
+                return known
+        uniform = None
+        if stored == FLOAT and len(np.unique(value.view(np.uint32))) == 1:
+            uniform = replace(literal(value.flat[0]), value=None)
+        array = Array(self.names.new(f"{self.name}_{key}"), f"const {stored}", value.shape, uniform)
         self.constants.append(Constant(array, value))
         return array
 

@@ -52,6 +52,7 @@ class Array:
     code: str  # empty for spike ticks, which are all 0 in a block of one tick
     stored: str  # its elements' C type, with `const` for a table
     shape: tuple[int, ...]
+    uniform: Scalar | None = None  # every element, for a table whose elements are all the same
 
     @property
     def type(self) -> str:

@@ -20,7 +20,7 @@ from runtime.quantities import counted
 from runtime.streams import Stream
 
 MOST_BLOCK_TICKS = 8192
-BUFFER_BUDGET = 48 << 20  # bytes for the worst case; what is never used is never touched
+BUFFER_BUDGET = 64 << 20  # bytes for the worst case; what is never used is never touched
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,7 @@ class Tables(NamedTuple):
     low: Floats
     high: Floats
     flat_swing: Floats  # negative for a channel that may stand still
+    may_be_flat: bool  # if not, a block's swing is followed only once it has left the range
     inverse_level: Floats  # of a block's mean swing in training
     block: int
     glitch: int  # the most ticks of a block that may be out of range
@@ -75,6 +76,7 @@ def watch_program(stated: GraphInput, model: Model, answers: Stream) -> Program:
     tables = Tables(
         *remembered(stated, model).bounds(),
         flat_swing,
+        bool(np.any(flat_swing >= 0)),
         inverse_level,
         block,
         max(GLITCH_TICKS, block // 50),
@@ -111,18 +113,27 @@ def overload_warnings(counters: Mapping[str, int]) -> tuple[list[str], dict[str,
 
 
 @inline
+def follows_swing(t: Tables, s: State) -> bool:
+    return t.may_be_flat or s.outside[0] > 0
+
+
+@inline
 def end_block(t: Tables, s: State) -> None:
     s.wait[0] = max(s.wait[0] - 1, 0)
     if s.wait[0] == 0:
         s.reason[0] = f32(ANSWERED)
+    s.left[0] = t.block
+    if not follows_swing(t, s):
+        return
     times = ZERO
     for c in range(s.most.size):
         # A block of NaN swings by less than nothing.
-        if max(s.most[c] - s.least[c], ZERO) <= t.flat_swing[c] and s.outside[0] <= t.glitch:
+        is_flat = t.may_be_flat and max(s.most[c] - s.least[c], ZERO) <= t.flat_swing[c]
+        if is_flat and s.outside[0] <= t.glitch:
             s.reason[0] = f32(FLAT)
             s.wait[0] = t.window
         swing = max(s.most[c], s.highest[c]) - min(s.least[c], s.lowest[c])
-        times = max(times, min(max(swing, ZERO), HUGE) * t.inverse_level[c])
+        times = max(times, min(swing, HUGE) * t.inverse_level[c])
         s.least[c] = HUGE
         s.lowest[c] = HUGE
         s.most[c] = -HUGE
@@ -131,12 +142,19 @@ def end_block(t: Tables, s: State) -> None:
         s.wait[0] = t.window
         s.overloads[0] += 1
         s.overload_percent[0] += int(f32(100) * min(times, MOST_TIMES))
-    s.left[0] = t.block
     s.outside[0] = 0
 
 
 @inline
-def take_row(t: Tables, s: State, source: SignalBuffer, out: SignalBuffer, k: int) -> None:
+def leaves_range(t: Tables, source: SignalBuffer, k: int) -> bool:
+    for c in range(t.low.size):
+        if source.values[k, c] < t.low[c] or source.values[k, c] > t.high[c]:
+            return True
+    return False
+
+
+@inline
+def follow_swing(t: Tables, s: State, source: SignalBuffer, k: int) -> None:
     is_outside = False
     for c in range(s.most.size):
         x = source.values[k, c]
@@ -153,6 +171,12 @@ def take_row(t: Tables, s: State, source: SignalBuffer, out: SignalBuffer, k: in
         if s.outside[0] > t.glitch:
             s.reason[0] = f32(OUT_OF_RANGE)
             s.wait[0] = 2  # outlasts this block's end, which sets it in full
+
+
+@inline
+def take_row(t: Tables, s: State, source: SignalBuffer, out: SignalBuffer, k: int) -> None:
+    if follows_swing(t, s) or leaves_range(t, source, k):
+        follow_swing(t, s, source, k)
     s.left[0] -= 1
     if s.left[0] == 0:
         end_block(t, s)
@@ -168,7 +192,8 @@ def take_in_range(t: Tables, s: State, source: SignalBuffer, first: int, end: in
         least, most = min(least, x), max(most, x)
         is_within &= (x >= t.low[0]) & (x <= t.high[0])
     if is_within:
-        s.least[0], s.most[0] = least, most
+        if follows_swing(t, s):
+            s.least[0], s.most[0] = least, most
         s.left[0] -= end - first
     return is_within
 

@@ -23,17 +23,17 @@ class Bursts(Written):
     def start(data: Survey) -> "Bursts | None":
         if data.active * data.input.rate < 8 * Bursts.STEPS:
             return None
-        recipe = Bursts(data, {"bins": 8, "size": 512, "duration": True, "range": 50, "margin": 2})
+        recipe = Bursts(data, {"bins": 8, "size": 512, "duration": True, "range": 150, "margin": 2})
         return recipe.having(bands=recipe.ladders()["bands"][1])
 
     def ladders(self) -> dict[str, Sequence[Any]]:
         return {
             "size": SIZES,
-            "bands": band_ladder(self.data, 20, 5),
+            "bands": band_ladder(self.data, 14, 5),
             "bins": (3, 5, 8, 12),
             "duration": (False, True),
             "margin": (1.6, 2, 3),
-            "range": (20, 50, 150),
+            "range": (50, 150, 400),
         }
 
     def title(self) -> str:

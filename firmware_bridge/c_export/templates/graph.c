@@ -18,8 +18,10 @@
 
 #ifdef __GNUC__
 #define HELPER static inline __attribute__((unused))
+#define SELDOM static __attribute__((noinline))
 #else
 #define HELPER static inline
+#define SELDOM static
 #endif
 
 /* One frame, at an offset into the pool. */
