@@ -25,8 +25,8 @@ from runtime.models import Model
 from runtime.streams import Floats, FrameBuffer, Stream
 
 PROTOTYPES = 40  # in all, unless there are more classes
-MOST_AXES, FEWEST_AXES = 32, 8
-BYTES_A_FEATURE = FEWEST_AXES + 10  # with its number, mean and gain
+MOST_AXES, FEW_AXES, FEWEST_AXES = 32, 8, 4
+BYTES_A_FEATURE = FEW_AXES + 10  # with its number, mean and gain
 GOLDEN = (5**0.5 - 1) / 2
 UNIT = 256  # a standard deviation, in fixed point
 FULL_SCALE = f32(32767)
@@ -48,7 +48,7 @@ class Tables(NamedTuple):
     axis_length: Floats  # from the prototypes' scale to z's; empty where the axes leave no rest
     rest_weight: f32
     outlier: f32  # a distance that needs no second frame to confirm it
-    decoy_codes: NDArray[np.int8]  # [kinds, inputs]; empty where training had no decoys
+    decoy_codes: NDArray[np.int8]  # [kinds, the first inputs]; empty where training had no decoys
     decoy_gain: Floats
     decoy_bias: Floats
 
@@ -57,18 +57,19 @@ def measured(source: Stream, classes: int, decoys: int = 0) -> tuple[NDArray[np.
     """The inputs that are the features, and the number of axes.
 
     Inputs that are made of the others would add nothing. The tables aim at under a tenth of the
-    bytes of the readout's float32 weights, or 1.8 KB.
+    bytes of the readout's float32 weights, or 1.2 KB.
     """
     features = np.setdiff1d(np.arange(min(source.width, MOST_INPUTS)), source.derived)
     features = features[:: -(-len(features) // MOST_FEATURES)]
     if len(features) <= MOST_AXES + 4:
         return features, min(len(features), MOST_AXES)
-    allowed = max(source.width * (classes + 1 - decoys) * 3 // 8, 1800)
+    allowed = max(source.width * (classes + 1 - decoys) * 3 // 8, 1200)
     fitting = allowed // (len(features) + PROTOTYPES + 12)
     # So few axes need only a sample of a window's features. An anomaly may show in any one of them.
-    if fitting < FEWEST_AXES and classes > 1 and source.trigger is None:
+    if fitting < FEW_AXES and classes > 1 and source.trigger is None:
         spread = np.argsort(np.arange(len(features)) * GOLDEN % 1)  # a stride could skip a channel
         features = np.sort(features[spread[: allowed // (2 * BYTES_A_FEATURE)]])
+        fitting = FEW_AXES
     return features, int(np.clip(fitting // 4 * 4, FEWEST_AXES, MOST_AXES))
 
 
@@ -84,9 +85,10 @@ def tables(model: Model | None, inputs: int) -> Tables:
         raise ParameterError("model", "is damaged: its 'features' are not among its inputs")
     kinds, decoys = np.size(model.arrays.get("decoy_gain", ())), tables(None, inputs)[-3:]
     if kinds:
-        codes = model.array("decoy_codes", kinds * inputs).clip(-127, 127).astype(np.int8)
+        used = min(np.size(model.arrays.get("decoy_codes", ())) // kinds, inputs)
+        codes = model.array("decoy_codes", kinds * used).clip(-127, 127).astype(np.int8)
         gains, biases = model.array("decoy_gain", kinds), model.array("decoy_bias", kinds)
-        decoys = (codes.reshape(kinds, inputs), gains, biases)
+        decoys = (codes.reshape(kinds, used), gains, biases)
     mean, gain = model.array("mean", n), model.array("gain", n)
     scaled = n * bool(mean.any() or np.any(gain != UNIT))
     return Tables(
@@ -180,12 +182,13 @@ def distance(t: Any, s: Any, source: FrameBuffer, frame: int) -> f32:
 
 @inline
 def likeness(t: Any, source: FrameBuffer, frame: int) -> f32:
-    """To the likest kind of decoy, on the scale of the distance."""
-    most = -HUGE
-    for kind in range(t.decoy_gain.size):
-        total = ZERO
-        for i in range(t.decoy_codes.shape[1]):
-            total += source.values[frame, i] * f32(t.decoy_codes[kind, i])
-        below = total * t.decoy_gain[kind] + t.decoy_bias[kind] - LOG_MOST_LIKENESS
-        most = max(most, below if below < ZERO else ZERO)
-    return MOST_LIKENESS * exp32(most)
+    """To the liker of the one or two kinds of decoy, on the scale of the distance."""
+    last = t.decoy_gain.size - 1
+    a = ZERO
+    b = ZERO
+    for i in range(t.decoy_codes.shape[1]):
+        a += source.values[frame, i] * f32(t.decoy_codes[0, i])
+        b += source.values[frame, i] * f32(t.decoy_codes[last, i])
+    a = a * t.decoy_gain[0] + t.decoy_bias[0] - LOG_MOST_LIKENESS
+    b = b * t.decoy_gain[last] + t.decoy_bias[last] - LOG_MOST_LIKENESS
+    return MOST_LIKENESS * exp32(max(a, b) if a < ZERO and b < ZERO else ZERO)

@@ -7,7 +7,7 @@ from runtime.errors import ParameterError
 from runtime.kernel_math import ONE, TINY, ZERO, log32
 from runtime.kernels import inline
 from runtime.node import Node, Program
-from runtime.parameters import Size, parameter
+from runtime.parameters import Size, Whole, parameter
 from runtime.streams import Floats, FrameBuffer, Ints, Stream
 
 MEASURES = 8
@@ -52,13 +52,16 @@ class Habit(Node):
     example = "events: 8, difference: true"
 
     events: Size = parameter("About how many events the habit remembers.", 32)
+    passes: Whole = parameter("How many values at a frame's end are only passed on, last.", 0)
     difference: bool = parameter("Also give the frame less the usual one.", False)
 
     def build(self, source: Stream) -> Program:
         if self.events < 2:
             raise ParameterError("events", "must be 2 or more")
-        state = State(np.zeros(2, np.int32), np.zeros(3, f32), np.zeros(source.width, f32))
-        output = source.with_values(MEASURES + source.width * self.difference)
+        if (width := source.width - self.passes) < 1:
+            raise ParameterError("passes", f"must be under the {source.width} values of a frame")
+        state = State(np.zeros(2, np.int32), np.zeros(3, f32), np.zeros(width, f32))
+        output = source.with_values(MEASURES + width * self.difference + self.passes)
         return Program(output, step, Tables(self.events, self.difference), state)
 
 
@@ -129,6 +132,9 @@ def step(
         share = ONE / f32(max(s.clock[SEEN] - 1, 2))
         compare_interval(s, out, frame, f32(max(interval, 1)), share)
         compare_shape(t, s, source, out, frame, share)
+        gained = out.values.shape[1] - source.values.shape[1]
+        for j in range(s.usual.size, source.values.shape[1]):
+            out.values[frame, j + gained] = source.values[frame, j]
         out.tick[frame] = source.tick[frame]
     s.clock[SINCE] = min(s.clock[SINCE] + ticks - now, MOST_TICKS)
     out.used[0] = source.used[0]

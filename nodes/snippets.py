@@ -8,8 +8,8 @@ from pydantic import Field
 
 from runtime.calibration import typical_spread
 from runtime.errors import ParameterError
-from runtime.kernel_math import TINY, ZERO
-from runtime.kernels import inline
+from runtime.kernel_math import ONE, TINY, ZERO, log32
+from runtime.kernels import inline, seldom
 from runtime.memory import zeros
 from runtime.node import Learner, Program
 from runtime.parameters import Duration, NonNegative, Positive, Size, parameter, whole_ticks
@@ -21,6 +21,7 @@ LARGEST = f32(1e15)  # its square is finite
 WEAKEST = 1 / 30  # of the trained height: the usual height fades no lower
 FADING = 5  # snippet lengths with no event, before the usual height fades; then by e in as many
 ECHO_SHARE = f32(0.25)  # of an event's power, that its tail may have `after` the peak
+FAINT_FLANK = f32(0.03)  # of the peak's power: weaker flanks are all alike
 NOISE_BLOCK = 4  # snippet lengths
 
 DUE, SLOT, FILLED, BLOCK, STARTED, PATIENCE = range(6)  # of `clock`
@@ -42,12 +43,13 @@ class Tables(NamedTuple):
     echo_fading: f32
     weakest: f32
     centre: bool
+    channels: int
 
 
 class State(NamedTuple):
     clock: Ints
     detector: Floats
-    mean: Floats  # each channel's sum over the step that is being filled
+    mean: Floats  # sums over the step that is being filled: each channel's, then the power's
     past: Floats  # [steps, channels]: a ring
 
 
@@ -65,11 +67,14 @@ class Snippets(Learner):
     The frame comes `after` the peak, and holds the other channels in turn, each as `points` means
     from `before` the peak. With `centre`, each channel's mean is taken away. Training learns the
     usual height to start from. The end of the stream completes a snippet with its last sample.
+
+    With `flanks`, a last value tells a pulse from a lasting tone or noise: the log of the
+    envelope's power in the snippet's first or last quarter, whichever is more, over the peak's.
     """
 
     accepts = ("signal",)
     emits = "frames"
-    example = "before: 10 ms, after: 20 ms, points: 6, smooth: 2 ms, margin: 0"
+    example = "before: 10 ms, after: 20 ms, points: 6, smooth: 2 ms, margin: 0, flanks: true"
 
     before: Duration = parameter("The snippet's length before the peak.")
     after: Duration = parameter("Its length after the peak, and the least time between events.")
@@ -79,6 +84,7 @@ class Snippets(Learner):
     threshold: Annotated[Positive, Field(lt=1)] = parameter("A share of the usual height.", 0.3)
     margin: NonNegative = parameter("How many times the noise a peak must be.", 5)
     centre: bool = parameter("Take away each channel's mean over the snippet.", True)
+    flanks: bool = parameter("Add how strong the envelope is at the snippet's ends.", False)
 
     def summarise(self, values: NDArray[Any]) -> NDArray[Any]:
         sizes = np.linalg.norm(values[:, -self.triggers :].astype(np.float64), axis=1)
@@ -115,14 +121,15 @@ class Snippets(Learner):
             f32(np.exp(-2 / after)),
             f32(max(usual * WEAKEST**2, TINY)),
             self.centre,
+            channels,
         )
         state = State(
             np.array([0, 0, 0, window, 0, 0], np.int32),
             np.array([0, 0, 0, usual, 0, 0, 0, usual], f32),
-            np.zeros(channels, f32),
-            zeros((window // stride, channels), f32, blame="points"),
+            np.zeros(channels + self.flanks, f32),
+            zeros((window // stride, channels + self.flanks), f32, blame="points"),
         )
-        width = channels * self.points
+        width = channels * self.points + self.flanks
         output = Stream("frames", width, rate, spacing=after, reach=window, trigger=object())
         return Program(output, step, tables, state, delay=after / rate, finish=finish)
 
@@ -137,10 +144,24 @@ def end_step(t: Tables, s: State) -> None:
 
 
 @inline
+def flanks(t: Tables, s: State) -> f32:
+    steps = s.past.shape[0]
+    quarter = (steps + 3) // 4
+    first = ZERO
+    last = ZERO
+    for n in range(quarter):
+        first += s.past[(s.clock[SLOT] + n) % steps, t.channels]
+        last += s.past[(s.clock[SLOT] + steps - 1 - n) % steps, t.channels]
+    return log32(min(max(first, last) / f32(quarter) / s.detector[PEAK], ONE) + FAINT_FLANK)
+
+
+@seldom
 def emit(t: Tables, s: State, out: FrameBuffer, tick: int) -> None:
     frame = out.used[0]
     steps = s.past.shape[0]
-    for c in range(s.mean.size):
+    if s.mean.size > t.channels:
+        out.values[frame, t.channels * t.points] = flanks(t, s)
+    for c in range(t.channels):
         mean = ZERO
         for point in range(t.points):
             first = point * steps // t.points
@@ -193,7 +214,7 @@ def step(
     t: Tables, s: State, source: SignalBuffer, out: FrameBuffer, start: int, ticks: int
 ) -> None:
     out.used[0] = 0
-    channels = s.mean.size
+    channels = t.channels
     if ticks > 0 and s.clock[STARTED] == 0:
         s.clock[STARTED] = 1
         for n in range(s.past.shape[0]):
@@ -202,6 +223,8 @@ def step(
     for k in range(ticks):
         for c in range(channels):
             s.mean[c] += min(max(source.values[k, c], -LARGEST), LARGEST)
+        if s.mean.size > channels:
+            s.mean[channels] += s.detector[POWER]
         s.clock[FILLED] += 1
         if s.clock[FILLED] == t.stride:
             end_step(t, s)
@@ -222,7 +245,7 @@ def finish(
     if s.clock[DUE] > 0:
         steps = s.past.shape[0]
         for _ in range((s.clock[DUE] + s.clock[FILLED]) // t.stride):
-            for c in range(s.mean.size):
+            for c in range(t.channels):
                 s.mean[c] = s.past[(s.clock[SLOT] + steps - 1) % steps, c]
             s.clock[FILLED] = 1
             end_step(t, s)

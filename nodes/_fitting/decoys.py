@@ -33,8 +33,8 @@ def fit_decoys(
     # The edge lies near the decoys, and spares a class that is itself a noise or tone.
     by_class = [own[classes == each] for each in np.unique(classes)]
     edge = max(
-        np.quantile(own, 0.99),
-        min(np.quantile(others, 0.1), FAR_EDGE),
+        np.quantile(own, 0.985),
+        min(np.quantile(others, 0.01), FAR_EDGE),
         *(np.quantile(each, 0.95) for each in by_class if len(each) >= 20),
     )
     usual, low = np.median(own), np.log(USUAL_LIKENESS)

@@ -24,6 +24,11 @@ MOST_ROWS = 6000  # that one fit looks at, shared among the classes
 ROUNDING = 0.03  # a variance that hides what 8-bit axes leave in the rest
 CLASSIFIER_REST = 0.3  # a new class differs mostly along the axes; an anomaly may lie anywhere
 TRIALS_A_SPAN = 2
+CLASSIFIER_SHRINKAGE, LEAST_SHRINKAGE = 0.1, 0.002
+# Later recordings drift further than held-out ones of the same days. This brings their refusals
+# from about twice the share that was asked for to under one and a half times.
+DRIFT = 1.12
+DECOY_INPUTS = 200  # or more
 OUTLIER = 2  # times the score that 2 % of single frames pass
 # A new person's events lie further out than any that validation holds. Where decoys take care of
 # noise, a classifier's limits widen: not at all at the first share, and by this at the second.
@@ -88,12 +93,17 @@ def fit_familiarity(
     # A steady signal's refusals come in runs, so a recording is worth only a few trials.
     trials = TRIALS_A_SPAN * len(examples.recording) if worth < 1 else np.inf
     limits = _limits(_averaged(single, examples, keep, outlier[0]), worth, SHARES, trials)
+    if classes.any() and examples.group is None and not examples.of_events:
+        limits *= np.interp(-np.log(SHARES), -np.log(ROOMY_SHARES), (1, DRIFT))
     if decoys:
         if classes.any():
             limits *= np.interp(-np.log(SHARES), -np.log(ROOMY_SHARES), (1, ROOM))
         with one_blas_thread():
             edge = limit_at(limits, 0.02)
-            fits = [fit_decoys(examples.values, each, folds, classes, edge) for each in decoys]
+            # Half of many random units tell decoys as well as all, for half the work.
+            used = max(source.width - len(source.derived) // 2, min(source.width, DECOY_INPUTS))
+            values = examples.values[:, :used]
+            fits = [fit_decoys(values, each[:, :used], folds, classes, edge) for each in decoys]
         against = {key: np.concatenate([fit[key] for fit, _ in fits]) for key in fits[0][0]}
         single = np.max([single, *(likeness for _, likeness in fits)], axis=0)
         limits = np.maximum(limits, _limits(single, worth, SHARES))
@@ -161,7 +171,8 @@ def _fit(z: Array, classes: Indices, worth: float, size: int) -> _Clusters:
     z, n = z[np.concatenate(members)], z.shape[1]
     principal = np.linalg.eigh(z.T @ z)[1][:, -size:]
     y = z @ principal
-    shrinkage = min(0.002 + 0.1 * size / windows.sum(), 0.5)
+    least = CLASSIFIER_SHRINKAGE if len(members) > 1 else LEAST_SHRINKAGE
+    shrinkage = min(least + 0.1 * size / windows.sum(), 0.5)
 
     def within(cluster: Indices) -> tuple[Array, Array, Array]:
         """The clusters' means, and the variances and axes of what they leave."""

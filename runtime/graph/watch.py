@@ -39,7 +39,7 @@ class Tables(NamedTuple):
     low: Floats
     high: Floats
     flat_swing: Floats  # negative for a channel that may stand still
-    may_be_flat: bool  # if not, a block's swing is followed only once it has left the range
+    may_be_flat: bool  # if not, blocks run only from a sample out of range until none is left
     inverse_level: Floats  # of a block's mean swing in training
     block: int
     glitch: int  # the most ticks of a block that may be out of range
@@ -113,8 +113,8 @@ def overload_warnings(counters: Mapping[str, int]) -> tuple[list[str], dict[str,
 
 
 @inline
-def follows_swing(t: Tables, s: State) -> bool:
-    return t.may_be_flat or s.outside[0] > 0
+def is_watching(t: Tables, s: State) -> bool:
+    return t.may_be_flat or s.wait[0] > 0
 
 
 @inline
@@ -122,9 +122,6 @@ def end_block(t: Tables, s: State) -> None:
     s.wait[0] = max(s.wait[0] - 1, 0)
     if s.wait[0] == 0:
         s.reason[0] = f32(ANSWERED)
-    s.left[0] = t.block
-    if not follows_swing(t, s):
-        return
     times = ZERO
     for c in range(s.most.size):
         # A block of NaN swings by less than nothing.
@@ -142,6 +139,7 @@ def end_block(t: Tables, s: State) -> None:
         s.wait[0] = t.window
         s.overloads[0] += 1
         s.overload_percent[0] += int(f32(100) * min(times, MOST_TIMES))
+    s.left[0] = t.block
     s.outside[0] = 0
 
 
@@ -154,7 +152,7 @@ def leaves_range(t: Tables, source: SignalBuffer, k: int) -> bool:
 
 
 @inline
-def follow_swing(t: Tables, s: State, source: SignalBuffer, k: int) -> None:
+def watch_row(t: Tables, s: State, source: SignalBuffer, k: int) -> None:
     is_outside = False
     for c in range(s.most.size):
         x = source.values[k, c]
@@ -168,18 +166,19 @@ def follow_swing(t: Tables, s: State, source: SignalBuffer, k: int) -> None:
                 is_outside = True
     if is_outside:
         s.outside[0] += 1
+        s.wait[0] = max(s.wait[0], 1)
         if s.outside[0] > t.glitch:
             s.reason[0] = f32(OUT_OF_RANGE)
             s.wait[0] = 2  # outlasts this block's end, which sets it in full
+    s.left[0] -= 1
+    if s.left[0] == 0:
+        end_block(t, s)
 
 
 @inline
 def take_row(t: Tables, s: State, source: SignalBuffer, out: SignalBuffer, k: int) -> None:
-    if follows_swing(t, s) or leaves_range(t, source, k):
-        follow_swing(t, s, source, k)
-    s.left[0] -= 1
-    if s.left[0] == 0:
-        end_block(t, s)
+    if is_watching(t, s) or leaves_range(t, source, k):
+        watch_row(t, s, source, k)
     out.values[k, 0] = s.reason[0]
 
 
@@ -191,9 +190,8 @@ def take_in_range(t: Tables, s: State, source: SignalBuffer, first: int, end: in
         x = source.values[0, np.uintp(k)]  # the rows lie end to end
         least, most = min(least, x), max(most, x)
         is_within &= (x >= t.low[0]) & (x <= t.high[0])
-    if is_within:
-        if follows_swing(t, s):
-            s.least[0], s.most[0] = least, most
+    if is_within and is_watching(t, s):
+        s.least[0], s.most[0] = least, most
         s.left[0] -= end - first
     return is_within
 

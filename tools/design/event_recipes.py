@@ -126,10 +126,11 @@ class Peaks(Written):
             f"  events: {{type: snippets, in: [input, band], triggers: {self.data.input.channels}, "
             f"smooth: {time_text(smooth)}, threshold: {c['threshold']}, "
             f"before: {time_text(rounded(0.75 * self.length))}, "
-            f"after: {time_text(rounded(0.65 * self.length))}, points: {self._points()}}}\n"
+            f"after: {time_text(rounded(0.65 * self.length))}, points: {self._points()}, "
+            "flanks: true}\n"
         )
         if c["sees"] != "shape":
             text += "  # How an event's timing and shape differ from this stream's usual ones.\n"
-            text += "  habit: {type: habit, in: events}\n"
+            text += "  habit: {type: habit, in: events, passes: 1}\n"
         source = {"shape": "events", "habit": "habit", "both": "[events, habit]"}[c["sees"]]
         return text + self._features(source, "none") + self._readout("features")

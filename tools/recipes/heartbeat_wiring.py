@@ -3,6 +3,9 @@
 Neuron 0 detects a beat. Its spike drives each other neuron towards threshold at that neuron's own
 pace, and the ECG hastens or delays the crossing. So the times describe the beat, from its first
 milliseconds to its T wave, while P waves, T waves and wander are too weak to open a burst.
+
+A few neurons tell a lasting tone from a beat. A timer fires when a QRS complex would be over, and
+takes its probes almost to threshold. Each fires only if the middle band is still busy then.
 """
 
 import argparse
@@ -27,6 +30,10 @@ BAND_GAINS = np.array([0.36, 1, 0.27])
 SHAPE_GAIN = 0.0038  # up and down spikes pull apart: the neuron follows the waveform
 ACTIVITY_GAIN = 0.0036  # they pull together: it follows the size of the slope, whatever its sign
 
+TIMERS = (0.09, 0.14, 0.2)  # s after the detector
+PROBES = (0.3, 0.6)  # the activity that each needs, against what opens a burst
+PROBE_GAIN = 0.1  # of the detector's, so that a QRS complex alone does not fire them
+
 
 def wiring() -> dict[str, Array]:
     """The `lif` node's arrays, by parameter."""
@@ -46,6 +53,16 @@ def wiring() -> dict[str, Array]:
 
     weights[:, 0] = DETECTOR_WEIGHTS
     tau_mem[0] = tau_syn[0] = DETECTOR_TAU
+    spare = iter(range(SIZE - 1, 0, -10))
+    for delay in TIMERS:
+        timer = next(spare)
+        weights[:, timer], tau_mem[timer], tau_syn[timer] = 0, 2 * delay, 2 * delay
+        recurrent[0, timer] = 2 * np.exp(0.5)  # v = weight × (t / tau) exp(-t / tau)
+        for share in PROBES:
+            probe = next(spare)
+            weights[:, probe], recurrent[0, probe] = PROBE_GAIN * DETECTOR_WEIGHTS, 0
+            tau_mem[probe] = tau_syn[probe] = DETECTOR_TAU
+            recurrent[timer, probe] = (1 - PROBE_GAIN * share) * np.e
     return {"weights": weights, "recurrent": recurrent, "tau_mem": tau_mem, "tau_syn": tau_syn}
 
 

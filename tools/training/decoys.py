@@ -22,7 +22,7 @@ from tools.progress import SILENT
 from tools.training.features import Streamer
 from tools.training.input_survey import InputSurvey
 
-FEWEST_STREAMS, MOST_STREAMS = 20, 300
+FEWEST_STREAMS, MOST_STREAMS = 20, 400
 BURSTS_IN_A_STREAM = 6
 MOST_SAMPLES = 3 << 22
 LENGTHS = (0.2, 4)  # of a burst, in the frames' reach
@@ -40,7 +40,7 @@ def with_decoys(
     centre, swing = np.mean(survey.range, axis=1), survey.usual_swing(frames)
     samples = frames.reach * (4 * BURSTS_IN_A_STREAM + LASTING / 4) * len(swing)
     # They take no longer than a few passes over the recordings.
-    allowed = min(MOST_SAMPLES, 4 * 8 * int(survey.swings[3].sum()))
+    allowed = min(MOST_SAMPLES, 8 * 8 * int(survey.swings[3].sum()))
     stream = partial(_stream, upstream.input.rate, centre, swing, frames.reach)
     recordings = [
         Recording("noise", partial(stream, seed), Labels.whole(""))
