@@ -49,7 +49,7 @@ class Tables(NamedTuple):
 class State(NamedTuple):
     least: Floats  # in this block, of the samples in range
     most: Floats
-    lowest: Floats  # and of those outside it
+    lowest: Floats  # and of those outside it; of all, where none may be flat
     highest: Floats
     left: Ints  # [1]: the ticks that this block still lacks
     outside: Ints  # [1]: how many of them were out of range
@@ -124,16 +124,17 @@ def end_block(t: Tables, s: State) -> None:
         s.reason[0] = f32(ANSWERED)
     times = ZERO
     for c in range(s.most.size):
-        # A block of NaN swings by less than nothing.
-        is_flat = t.may_be_flat and max(s.most[c] - s.least[c], ZERO) <= t.flat_swing[c]
-        if is_flat and s.outside[0] <= t.glitch:
-            s.reason[0] = f32(FLAT)
-            s.wait[0] = t.window
-        swing = max(s.most[c], s.highest[c]) - min(s.least[c], s.lowest[c])
-        times = max(times, min(swing, HUGE) * t.inverse_level[c])
-        s.least[c] = HUGE
+        if t.may_be_flat:
+            # A block of NaN swings by less than nothing.
+            if max(s.most[c] - s.least[c], ZERO) <= t.flat_swing[c] and s.outside[0] <= t.glitch:
+                s.reason[0] = f32(FLAT)
+                s.wait[0] = t.window
+            s.lowest[c] = min(s.lowest[c], s.least[c])
+            s.highest[c] = max(s.highest[c], s.most[c])
+            s.least[c] = HUGE
+            s.most[c] = -HUGE
+        times = max(times, min(s.highest[c] - s.lowest[c], HUGE) * t.inverse_level[c])
         s.lowest[c] = HUGE
-        s.most[c] = -HUGE
         s.highest[c] = -HUGE
     if s.outside[0] > t.glitch:
         s.wait[0] = t.window
@@ -156,14 +157,15 @@ def watch_row(t: Tables, s: State, source: SignalBuffer, k: int) -> None:
     is_outside = False
     for c in range(s.most.size):
         x = source.values[k, c]
-        if x < s.least[c] or x > s.most[c]:  # seldom, so most samples cost two comparisons
-            if t.low[c] <= x <= t.high[c]:
+        # The extremes seldom move, so most samples cost two comparisons.
+        if not t.may_be_flat or x < s.least[c] or x > s.most[c]:
+            if t.may_be_flat and t.low[c] <= x <= t.high[c]:
                 s.least[c] = min(s.least[c], x)
                 s.most[c] = max(s.most[c], x)
             else:
                 s.lowest[c] = min(s.lowest[c], x)
                 s.highest[c] = max(s.highest[c], x)
-                is_outside = True
+                is_outside = is_outside or t.may_be_flat or x < t.low[c] or x > t.high[c]
     if is_outside:
         s.outside[0] += 1
         s.wait[0] = max(s.wait[0], 1)
@@ -184,13 +186,15 @@ def take_row(t: Tables, s: State, source: SignalBuffer, out: SignalBuffer, k: in
 
 @inline
 def take_in_range(t: Tables, s: State, source: SignalBuffer, first: int, end: int) -> bool:
-    """The usual case for one channel, with no branch. False if a sample is out of range."""
+    """The usual case for one channel, with no branch. False if it must go row by row."""
     least, most, is_within = s.least[0], s.most[0], True
     for k in range(first, end):
         x = source.values[0, np.uintp(k)]  # the rows lie end to end
         least, most = min(least, x), max(most, x)
         is_within &= (x >= t.low[0]) & (x <= t.high[0])
-    if is_within and is_watching(t, s):
+    if not t.may_be_flat:
+        return is_within and not is_watching(t, s)
+    if is_within:
         s.least[0], s.most[0] = least, most
         s.left[0] -= end - first
     return is_within

@@ -63,7 +63,7 @@ class Variation:
 NOISE_ONLY = Variation()
 OF_EVENTS = Variation(3, 0.1, 5, 0.12, (-20, 6), (-45, -12), turn=8)
 OF_STEADY_SIGNALS = Variation(4, 0.05, turn=8)
-OF_SESSIONS = Variation(0, 0.2, 2, turn=14)  # their offset moves, so a gain would bend gravity
+OF_SESSIONS = Variation(0, 0.2, 4, turn=14)  # their offset moves, so a gain would bend gravity
 
 
 def streams(

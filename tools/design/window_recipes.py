@@ -105,7 +105,7 @@ class Windows(Windowed):
     @staticmethod
     def start(data: Survey, window: float | None) -> "Windows":
         windows = window_ladder(data, window, float(np.quantile(data.spans, 0.03)))
-        choices = {"depth": 1, "parts": 1, "patterns": False, "slow": False, "window": windows[0]}
+        choices = {"depth": 1, "parts": 1, "patterns": 0, "slow": False, "window": windows[0]}
         recipe = Windows(data, choices, windows)
         ladders = recipe.ladders()
         units = ladders["bands"][1] * data.input.channels / windows[0]
@@ -128,7 +128,7 @@ class Windows(Windowed):
         finer = 1.5 if ticks >= 8000 else 1  # a long window can tell a machine's lines apart
         has_waveform = data.slow_share > SLOW and ticks >= 16
         return {
-            "patterns": (False, True) if has_waveform else (False,),
+            "patterns": (0, 256, 512) if has_waveform else (0,),
             "parts": [n for n in (1, 4, 8, 16) if n == 1 or (is_clip and ticks >= 2 * n)],
             "slow": (False, True) if has_waveform and not data.are_whole else (False,),
             "depth": self._depths(),
@@ -169,7 +169,7 @@ class Windows(Windowed):
             f"windows{self._longer()}: {self._bands()}"
             + ", some slow" * c["slow"]
             + ", means" * c["means"]
-            + ", patterns" * self._has_patterns()
+            + f", {c['patterns']} patterns" * self._has_patterns()
             + f", {c['parts']} parts" * (c["parts"] > 1)
             + f", {c['spikes']} spikes, {self._units()}"
             + f", {counted(c['hops'], 'hops')}"
@@ -197,7 +197,7 @@ class Windows(Windowed):
         if not self._has_patterns():
             return text + self._readout("features", self._memory())
         text += f"  steps: {{type: mean, in: input, window: {time_text(step / rate)}}}\n"
-        text += _pooled_patterns(4, 256, step / rate, window // step, hop // step, "")
+        text += _pooled_patterns(4, c["patterns"], step / rate, window // step, hop // step, "")
         return text + self._readout("[features, pooled]", self._memory())
 
 
