@@ -1,7 +1,7 @@
 """The host's kernel of `lif` where no neuron depends on another.
 
-A tile of neurons stays in registers through a span of ticks, and leaves a word of its spikes for
-each tick. The words are then listed in order of time. The sums are those of `_lif_ticks.py`, in
+A tile of neurons stays in registers through a span of ticks, and leaves a word for each tick, with a
+0 for each spike. These are then listed in order of time. The sums are those of `_lif_ticks.py`, in
 the same order, so the bits are the same.
 """
 
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from runtime.kernel_math import FLUSH_EVERY, SIMD, flush_due
+from runtime.kernel_math import FLUSH_EVERY, OVERFLOWED, SIMD, TINY, ZERO, flush_due
 from runtime.kernel_spikes import lowest_bit
 from runtime.kernel_tiles import STACK_WORDS, TILE, bits, load, peek, stack_words, store, where
 from runtime.kernels import PART, Kernel, inline, specialised
@@ -29,7 +29,6 @@ from ._lif_ticks import (
     WEIGHTS,
     State,
     Tables,
-    flush_all,
     skip_rest,
     step_signal,
     step_spikes,
@@ -37,6 +36,7 @@ from ._lif_ticks import (
 from ._weights import Weights
 
 EVERY_UNIT = -1 if TILE == 64 else (1 << TILE) - 1
+LONGEST_SPAN = 256  # ticks; it can fall asleep only between spans
 FEWEST_TICKS = 4  # in a block; with fewer, loading a tile costs more than it saves
 
 
@@ -68,22 +68,20 @@ def step(t: Tables, s: State, source: Any, out: SpikeBuffer, start: int, ticks: 
 def step_tiles(t: Tables, s: State, source: Any, out: SpikeBuffer, start: int, ticks: int) -> None:
     words = stack_words()
     tiles = (s.i.size + TILE - 1) // TILE
-    longest = STACK_WORDS // tiles - 1
+    longest = min(STACK_WORDS // tiles - 1, LONGEST_SPAN)
     read = 0
     used = 0
     k = 0
     while k < ticks:
-        end = min(ticks, k + longest, k + 1 + (-(start + k) & (FLUSH_EVERY - 1)))
+        end = min(ticks, k + longest)
         after = read
         for tile in range(tiles):
-            after = run_span(t, s, source, read, k, end, tile, tiles, words)
+            after = run_span(t, s, source, read, start, k, end, tile, tiles, words)
         read = after
         used = list_spikes(words[tiles:], tiles, k, end, out, used)
         k = end
-        if flush_due(start + k - 1):
-            flush_all(t, s)
-            if not FROM_SIGNAL:
-                k = skip_rest(t, s, source, read, k, ticks)
+        if not FROM_SIGNAL:
+            k = skip_rest(t, s, source, read, k, ticks)
     out.used[0] = used
 
 
@@ -93,11 +91,19 @@ def row(weights: Weights, scale: Floats, unit: int, first: int) -> Any:
     return tile * peek(scale, first) if weights.itemsize == 1 else tile
 
 
+@inline
+def flushed(x: Any) -> Any:
+    """`kernel_math.flushed`, for a tile."""
+    size = where(x > 0, x, x * -1)
+    return where(size >= OVERFLOWED, 0, where(size > TINY, x, ZERO))
+
+
 def run_tile(
     t: Tables,
     s: State,
     source: Any,
     read: int,
+    start: int,
     k: int,
     end: int,
     tile: int,
@@ -115,7 +121,7 @@ def run_tile(
     word = tile if IS_PLAIN else tiles + tile  # the first row is for the tick before
     while k < end:
         drive = bias
-        until = k + 1  # of the next input
+        until = k + 1  # of the next input or flush
         if FROM_SIGNAL:
             for c in range(t.weights.shape[0]):
                 drive += row(t.weights, t.scale[WEIGHTS], c, first) * source.values[k, c]
@@ -129,28 +135,35 @@ def run_tile(
                 if inhibited:
                     i_inh += row(t.inhibition, t.scale[INHIBITION], unit, first)
                 read += 1
-            until = min(end, source.tick[np.uintp(read)]) if read < source.used[0] else end
+            until = min(end, k + 1 + (-(start + k) & (FLUSH_EVERY - 1)))
+            if read < source.used[0]:
+                until = min(until, source.tick[np.uintp(read)])
         for _ in range(k, until):
             current = i * gain
             i -= i * decay
             if IS_PLAIN:
                 # The last tick's reset, made only now, so that the sum need not wait for the test.
-                fired = v >= threshold
-                v = where(fired, current, v + (current - v * leak))
+                quiet = v < threshold
+                v = where(quiet, v + (current - v * leak), current)
             else:
                 if inhibited:
                     current -= i_inh * inh_gain
                     i_inh -= i_inh * peek(t.neuron[INH_DECAY], first)
                 waits = held > 0
                 v = where(waits, reset, v + ((drive - v) * leak + current))
-                fired = v >= threshold
-                v = where(fired, reset, v)
-                held = where(fired, peek(t.refractory, first), where(waits, held - 1, held))
-            words[np.uintp(word)] = bits(fired)
+                quiet = v < threshold
+                v = where(quiet, v, reset)
+                held = where(quiet, where(waits, held - 1, held), peek(t.refractory, first))
+            words[np.uintp(word)] = bits(quiet)
             word += tiles
         k = until
+        if flush_due(start + k - 1):
+            v = where(v >= threshold, v, flushed(v)) if IS_PLAIN else flushed(v)
+            i = flushed(i)
+            if inhibited:
+                i_inh = flushed(i_inh)
     if IS_PLAIN:
-        words[np.uintp(word)] = bits(v >= threshold)
+        words[np.uintp(word)] = bits(v < threshold)
         v = where(v >= threshold, 0, v) + 0  # which makes -0 the 0 that a reset in time leaves
     store(s.v[: s.i.size], first, v)
     store(s.i, first, i)
@@ -164,15 +177,15 @@ def run_tile(
 
 @inline
 def list_spikes(words: Ints, tiles: int, k: int, end: int, out: SpikeBuffer, used: int) -> int:
-    """Most words are 0, so they are searched a tile at a time."""
+    """Most words have no 0, so they are searched a tile at a time."""
     count = (end - k) * tiles
     for first in range(0, count, TILE):
-        found = bits(load(words[:count], first, 0) != 0)
+        found = bits(load(words[:count], first, -1) != -1)
         while found != 0:
             word = np.uintp(first + lowest_bit(found))
             found &= found - 1
             now, tile = np.int64(word // np.uintp(tiles)), np.int64(word % np.uintp(tiles))
-            fired = np.int64(words[word]) & EVERY_UNIT
+            fired = ~np.int64(words[word]) & EVERY_UNIT
             while fired != 0:
                 out.tick[np.uintp(used)] = k + now
                 out.unit[np.uintp(used)] = tile * TILE + lowest_bit(fired)

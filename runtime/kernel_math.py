@@ -15,6 +15,7 @@ ZERO = f32(0)
 ONE = f32(1)
 TINY = f32(1e-25)
 HUGE = f32(1e30)
+OVERFLOWED = HUGE * f32(1e7)
 FLUSH_EVERY = 32  # ticks; a power of two
 # True on the host, where loops with no branch are vectorised. The C export knows this object and
 # makes it false: on a scalar core, a branch that skips work is cheaper.
@@ -31,7 +32,7 @@ def flush_due(tick: int) -> bool:
 def flushed(x: f32) -> f32:
     """0 for what has decayed to almost nothing (denormals are slow), or has overflowed."""
     size = abs(x)
-    return x if (size > TINY) & (size < HUGE * f32(1e7)) else ZERO
+    return x if (size > TINY) & (size < OVERFLOWED) else ZERO
 
 
 @inline

@@ -113,7 +113,7 @@ def address_of(kernel: FunctionType, arguments: Any) -> int:
 @functools.cache
 def _entrance(kernel: FunctionType) -> Any:
     options = {"pipeline_class": _NoAliasCompiler, **_OPTIONS, **_NOT_FROM_PYTHON}
-    scope = {**vars(calls), "kernel": numba.njit(**options)(kernel)}
+    scope = {**vars(calls), "kernel": numba.njit(forceinline=True, **options)(kernel)}
     return cached(calls.enter, scope, kernel, _OPTIONS)
 
 

@@ -108,13 +108,16 @@ def store(typing: Any, row: Any, first: Any, tile: Any) -> Any:
 
 @intrinsic
 def where(typing: Any, mask: Any, then: Any, otherwise: Any) -> Any:
-    """For each unit, one of two values. The first may be a scalar."""
+    """For each unit, one of two values. Either may be a scalar, but not both."""
+    tile = otherwise if isinstance(otherwise, Tile) else then
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        chosen = _as_tile(context, builder, arguments[1], then, otherwise.dtype)
-        return builder.select(arguments[0], chosen, arguments[2])
+        both = zip(arguments[1:], (then, otherwise), strict=True)
+        return builder.select(
+            arguments[0], *(_as_tile(context, builder, *b, tile.dtype) for b in both)
+        )
 
-    return otherwise(Tile(types.boolean), then, otherwise), generate
+    return tile(Tile(types.boolean), then, otherwise), generate
 
 
 @intrinsic
@@ -156,6 +159,8 @@ def _define(sign: Callable[[Any, Any], Any], name: str) -> None:
             both = arguments[0], _as_tile(context, builder, arguments[1], b, a.dtype)
             if name.isalpha():
                 return getattr(builder, "f" * is_float + name)(*both)
+            if name == "<" and is_float:  # the opposite of >=, so true of NaN
+                return builder.fcmp_unordered(name, *both)
             return (builder.fcmp_ordered if is_float else builder.icmp_signed)(name, *both)
 
         return (a if name.isalpha() else Tile(types.boolean))(a, b), generate
@@ -169,5 +174,6 @@ for _name in ("add", "sub", "mul"):
     _define(getattr(operator, _name), _name)
     _define(getattr(operator, f"i{_name}"), _name)
 _define(operator.ge, ">=")
+_define(operator.lt, "<")
 _define(operator.gt, ">")
 _define(operator.ne, "!=")
