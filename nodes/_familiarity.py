@@ -57,13 +57,13 @@ def measured(source: Stream, classes: int, decoys: int = 0) -> tuple[NDArray[np.
     """The inputs that are the features, and the number of axes.
 
     Inputs that are made of the others would add nothing. The tables aim at under a tenth of the
-    bytes of the readout's float32 weights, or 1.2 KB.
+    bytes of the readout's float32 weights, or 1.8 KB with the decoys' own.
     """
     features = np.setdiff1d(np.arange(min(source.width, MOST_INPUTS)), source.derived)
     features = features[:: -(-len(features) // MOST_FEATURES)]
     if len(features) <= MOST_AXES + 4:
         return features, min(len(features), MOST_AXES)
-    allowed = max(source.width * (classes + 1 - decoys) * 3 // 8, 1200)
+    allowed = max(source.width * (classes + 1 - decoys) * 3 // 8, 1800 - 300 * decoys)
     fitting = allowed // (len(features) + PROTOTYPES + 12)
     # So few axes need only a sample of a window's features. An anomaly may show in any one of them.
     if fitting < FEW_AXES and classes > 1 and source.trigger is None:

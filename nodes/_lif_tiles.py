@@ -1,8 +1,8 @@
 """The host's kernel of `lif` where no neuron depends on another.
 
-A tile of neurons stays in registers through a span of ticks, and leaves a word for each tick, with a
-0 for each spike. These are then listed in order of time. The sums are those of `_lif_ticks.py`, in
-the same order, so the bits are the same.
+A tile of neurons stays in registers through a span of ticks, and leaves a word for each tick, with
+a 0 for each spike. These are then listed in order of time. The sums are those of `_lif_ticks.py`,
+in the same order, so the bits are the same.
 """
 
 from typing import Any

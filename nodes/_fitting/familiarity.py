@@ -25,9 +25,9 @@ ROUNDING = 0.03  # a variance that hides what 8-bit axes leave in the rest
 CLASSIFIER_REST = 0.3  # a new class differs mostly along the axes; an anomaly may lie anywhere
 TRIALS_A_SPAN = 2
 CLASSIFIER_SHRINKAGE, LEAST_SHRINKAGE = 0.1, 0.002
-# Later recordings drift further than held-out ones of the same days. This brings their refusals
-# from about twice the share that was asked for to under one and a half times.
-DRIFT = 1.12
+# Where recordings differ, later ones drift further than held-out ones of the same days, and about
+# twice the share that was asked for is refused. So the limits widen too, by this at most.
+MOST_DRIFT = 1.12
 DECOY_INPUTS = 200  # or more
 OUTLIER = 2  # times the score that 2 % of single frames pass
 # A new person's events lie further out than any that validation holds. Where decoys take care of
@@ -94,7 +94,7 @@ def fit_familiarity(
     trials = TRIALS_A_SPAN * len(examples.recording) if worth < 1 else np.inf
     limits = _limits(_averaged(single, examples, keep, outlier[0]), worth, SHARES, trials)
     if classes.any() and examples.group is None and not examples.of_events:
-        limits *= np.interp(-np.log(SHARES), -np.log(ROOMY_SHARES), (1, DRIFT))
+        limits *= np.interp(-np.log(SHARES), -np.log(ROOMY_SHARES), (1, _drift(single, examples)))
     if decoys:
         if classes.any():
             limits *= np.interp(-np.log(SHARES), -np.log(ROOMY_SHARES), (1, ROOM))
@@ -129,6 +129,15 @@ def _hops_apart(examples: Examples, source: Stream) -> float:
     """More than 1 where training kept only some of a long recording's frames."""
     apart = np.diff(examples.times)[np.diff(examples.span) == 0] * source.rate / source.spacing
     return max(round(float(np.median(apart))), 1) if apart.size else 1
+
+
+def _drift(scores: Array, examples: Examples) -> float:
+    """Grows with how much the recordings' mean scores differ, beyond what chance would give."""
+    recording = np.unique(examples.recording[examples.span], return_inverse=True)[1]
+    logs, frames = np.log(np.maximum(scores, 0.01)), np.bincount(recording)
+    means = np.bincount(recording, logs) / frames
+    chance = np.var(logs - means[recording]) * np.mean(1 / frames)
+    return min(float(np.exp(np.sqrt(max(means.var() - chance, 0)) / 2)), MOST_DRIFT)
 
 
 def _in_runs(examples: Examples, classes: Indices, folds: Indices) -> Indices:

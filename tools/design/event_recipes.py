@@ -24,12 +24,12 @@ class Bursts(Written):
         if data.active * data.input.rate < 8 * Bursts.STEPS:
             return None
         recipe = Bursts(data, {"bins": 8, "size": 512, "duration": True, "range": 150, "margin": 2})
-        return recipe.having(bands=recipe.ladders()["bands"][1])
+        return recipe.having(bands=recipe.ladders()["bands"][0])  # few tell less of the voice
 
     def ladders(self) -> dict[str, Sequence[Any]]:
         return {
             "size": SIZES,
-            "bands": band_ladder(self.data, 14, 5),
+            "bands": band_ladder(self.data, 20, 5),
             "bins": (3, 5, 8, 12),
             "duration": (False, True),
             "margin": (1.6, 2, 3),
