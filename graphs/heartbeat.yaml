@@ -8,6 +8,7 @@ nodes:
   # Halve delta for an ECG of half the usual 1 to 2 mV.
   adm: {type: adm, in: bands, delta: 0.02}
   # Neuron 0 detects the beat and drives the others, whose spike times its shape then shifts.
+  # A few of them fire only if the signal goes on for longer than a QRS complex.
   lif:
     type: lif
     in: adm

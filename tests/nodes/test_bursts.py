@@ -41,3 +41,12 @@ def test_sparse_spikes_few_spikes_and_endless_ones_give_no_frame():
     assert not len(bursts(sparse)[0]) and not len(bursts(few)[0])
     frames, counters = bursts(np.ones((1000, 2)), longest="0.5 s")
     assert not len(frames) and counters["bursts.too_long"] == 1
+
+
+def test_pace_compares_the_times_that_the_bins_took():
+    x = np.zeros((700, 2))
+    x[30:97, 0] = x[100:356:4, 1] = 1  # three that only open it, 64 fast ones, and 64 slow
+    values = bursts(x, pace=True, duration=True)[0].values[0]
+    logs = np.log(np.array([63, 256]) + 20 / 6)
+    assert values[4:6] == pytest.approx(logs - logs.mean(), abs=0.02)
+    assert np.delete(values, [4, 5]).tolist() == bursts(x, duration=True)[0].values[0].tolist()

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from nodes.habit import Habit
+from runtime.errors import InputError
 from runtime.streams import Stream
 from tests.graph_builders import chain, run_whole
 
@@ -35,3 +36,15 @@ def test_the_habit_follows_a_lasting_change():
 def test_its_measures_are_not_taken_for_the_random_units_of_its_input():
     expanded = Stream("frames", 6, 1000, first=1, derived=(2, 3, 4, 5))
     assert Habit().build(expanded).output.derived == ()
+
+
+def test_values_that_it_passes_on_are_no_part_of_the_habit():
+    x = np.random.default_rng(0).normal(size=(50, 5)).astype(np.float32)
+
+    def habit(frames, **settings):
+        graph = chain(10, frames.shape[1], "frames", habit={"difference": True, **settings})
+        return run_whole(graph, frames)["habit"].values
+
+    assert habit(x, passes=2).tolist() == np.hstack([habit(x[:, :3]), x[:, 3:]]).tolist()
+    with pytest.raises(InputError, match="must be under the 5 values"):
+        habit(x, passes=5)

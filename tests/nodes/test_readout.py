@@ -1,8 +1,11 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.special import softmax
 
 import runtime
+from runtime.errors import InputError
 from runtime.graph.validation import load_graph
 from runtime.models import Model
 from tests.graph_builders import chain, recording, run_whole
@@ -62,3 +65,49 @@ def test_regression_recovers_a_linear_rule():
 
     engine = trained([recording(frames(n), f"{n}", 10) for n in range(10)], task="regress")
     np.testing.assert_allclose(engine.process(frames(4.5))["readout"].values, 4.5, atol=0.01)
+
+
+def events_named(counts, **readout):
+    """Each row is an event with so many spikes of each unit, which are also its scores."""
+    arrays = {
+        "centre": np.zeros(3),
+        "weights": np.eye(3),
+        "bias": np.zeros(3),
+        "overlap": np.ones(1),
+        "usual_scores": 6 * np.eye(3),
+    }
+    model = Model("readout", 3, arrays, {"labels": ["a", "b", "c"]})
+    x = np.zeros((len(counts), 20, 3))
+    x[:, 1] = counts
+    bins = {"window": "5 ms", "bins": 1, "quiet": "5 ms"}
+    graph = chain(channels=3, kind="spikes", bins=bins, readout={"model": model, **readout})
+    return run_whole(graph, x.reshape(-1, 3), [333])["readout"]
+
+
+def test_adapting_follows_its_equation_and_learns_a_streams_bias():
+    rng = np.random.default_rng(0)
+    truth = rng.integers(0, 3, 300)
+    counts = 6 * np.eye(3)[truth] + rng.integers(0, 4, (300, 3)) + [6, 0, 0]
+    adapted, offset = events_named(counts, adapt=20), np.zeros(3)
+    for seen, (row, found) in enumerate(zip(counts, adapted.values, strict=True), 1):
+        np.testing.assert_allclose(found, softmax(row - offset), atol=1e-4)
+        left = row - offset - 6 * softmax(row - offset)
+        offset += (left - left.mean()) / (min(seen, 20) + 6)
+    names = np.array(list("abc"))[truth]
+    assert np.mean(events_named(counts).labels == names) < 0.7
+    assert np.all((adapted.labels == names)[50:])
+
+
+def test_adapting_does_not_tire_of_one_class():
+    counts = np.repeat([[6, 0, 0], [0, 6, 0]], [500, 5], axis=0)
+    adapted = events_named(counts, adapt=20)
+    assert adapted.labels.tolist() == ["a"] * 500 + ["b"] * 5
+    assert adapted.values.max(axis=1).min() > 0.99
+
+
+def test_only_a_classifier_of_events_with_usual_scores_adapts():
+    with pytest.raises(InputError, match="needs a classifier of events"):
+        runtime.load("texture", {"answer.adapt": 64})
+    old = Path(__file__).parents[1] / "samples/release_0.1/graphs/heartbeat.yaml"
+    with pytest.raises(InputError, match="needs a newer model"):
+        runtime.load(old, {"answer.adapt": 64})

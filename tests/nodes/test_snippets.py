@@ -45,3 +45,11 @@ def test_smaller_peaks_between_events_stay_under_the_threshold_for_good(graph):
 def test_it_follows_a_fall_in_gain(graph):
     times = found(graph, pulses([1] * 10 + [0.1] * 20)).times
     assert np.sum(times > 0.4 * 16) == 15
+
+
+def test_flanks_tell_a_pulse_from_a_lasting_signal(graph):
+    x = pulses([1, 1, 1])
+    x[1200:1400] = np.linspace(1.5, 1.4, 200)[:, None]
+    frames = found(graph.changed({"events.flanks": True}), x)
+    assert frames.values[:, :-1].tolist() == found(graph, x).values.tolist()
+    assert np.exp(frames.values[:3, -1]) == pytest.approx([0.03, 0.03, 1], abs=0.03)

@@ -237,13 +237,14 @@ def test_a_readout_of_events_refuses_noise_that_lies_amid_its_classes():
     graph = chain(
         octave_bank={"bands": 8, "low": 25, "high": 450, "hop": 0.016},
         level={"rate": 60, "floor": 3},
-        bursts={"bins": 3, "quiet": 0.1, "within": 0.05, "min_spikes": 8},
+        bursts={"bins": 3, "quiet": 0.1, "within": 0.05, "min_spikes": 8, "pace": True},
         expansion={"size": 64, "compress": "none"},
-        readout={},
+        readout={"adapt": 16},
     )
     examples = [recording(glide(n % 2), ["down", "up"][n % 2]) for n in range(120)]
     trained = train(load_graph(graph), examples)
-    good = answers(trained, np.concatenate([glide(n % 2) for n in range(60)]))
+    glides = np.concatenate([glide(n % 2) for n in range(60)])
+    good = answers(trained, glides)
     assert len(good) == 60 and np.mean(good.labels == ["down", "up"] * 30) > 0.9
     hiss = np.concatenate([event(rng.normal(size=200)) for _ in range(40)])
     plan, expected = make_plan(trained), answers(trained, hiss)
@@ -253,6 +254,19 @@ def test_a_readout_of_events_refuses_noise_that_lies_amid_its_classes():
     assert answers(trained, hiss, model=replace(model, arrays=arrays)).unknown.mean() < 0.5
     with find_backend("c", BackendRequest()).open(plan) as engine:
         assert run_whole(engine, hiss)["readout"].scores.tobytes() == expected.scores.tobytes()
+        engine.reset()
+        assert run_whole(engine, glides)["readout"].values.tobytes() == good.values.tobytes()
+
+
+@pytest.mark.parametrize("frequency", [7, 12, 20])
+def test_heartbeat_names_no_beat_for_a_tone_in_the_band_of_a_qrs_complex(frequency):
+    engine, named, found = runtime.load("heartbeat"), 0, 0
+    for ticks in range(120, 600, 12):
+        engine.reset()
+        beep = 0.6 * np.sin(2 * np.pi * frequency * np.arange(ticks) / 360)
+        decisions = run_whole(engine, np.pad(beep, 360))["answer"]
+        named, found = named + (not decisions.unknown.all()), found + bool(len(decisions))
+    assert found == 40 and named <= 4
 
 
 def test_a_regression_keeps_its_estimate_and_marks_it():

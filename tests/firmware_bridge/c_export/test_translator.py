@@ -1,5 +1,6 @@
 import inspect
 import math
+import re
 import shutil
 from dataclasses import replace
 from typing import NamedTuple
@@ -24,9 +25,9 @@ class Tables(NamedTuple):
     medium: np.ndarray
 
 
-def plan_with(kernel):
+def plan_with(kernel, tables=None):
     plan = make_plan(load_graph(chain(channels=3, low_pass={"cutoff": 100})))
-    tables = Tables(np.int8([-128, 127, 3]), np.int16([-32768, 77, 32767]))
+    tables = tables or Tables(np.int8([-128, 127, 3]), np.int16([-32768, 77, 32767]))
     last = plan.steps[-1]
     last = replace(last, program=Program(last.program.output, kernel, tables, ()))
     return replace(plan, steps=[*plan.steps[:-1], last])
@@ -44,6 +45,33 @@ def short_integers(t, s, source, out, start, ticks):
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 def test_short_integers_follow_numbas_types():
     plan, samples = plan_with(short_integers), np.random.default_rng(0).normal(size=(200, 3))
+    with CBackend(BackendRequest()).open(plan) as c:
+        assert as_bytes(run_whole(c, samples)) == as_bytes(run_whole(make_engine(plan), samples))
+
+
+class Repeats(NamedTuple):
+    table: np.ndarray
+    again: np.ndarray
+    zeros: np.ndarray  # equal, but not in their bits
+    uniform: np.ndarray
+
+
+def repeats(t, s, source, out, start, ticks):
+    for k in range(ticks):
+        for c in range(3):
+            x = (source.values[k, c] - t.uniform[c]) * t.table[c] + t.again[2 - c]
+            out.values[k, c] = x if x > 0 else t.zeros[c]
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+def test_a_table_that_repeats_another_or_one_number_takes_no_flash():
+    rows = np.float32([[1, 2, 3], [1, 2, 3], [0, -0.0, 0], [-0.5] * 3])
+    plan, samples = (
+        plan_with(repeats, Repeats(*rows)),
+        np.random.default_rng(0).normal(size=(99, 3)),
+    )
+    defined = re.findall(r"static const float low_pass_(\w+)", c_library(plan)["graph.c"])
+    assert defined == ["table", "zeros"]
     with CBackend(BackendRequest()).open(plan) as c:
         assert as_bytes(run_whole(c, samples)) == as_bytes(run_whole(make_engine(plan), samples))
 
