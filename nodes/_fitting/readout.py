@@ -101,6 +101,8 @@ def _classifier(node: Readout, source: Stream, examples: Examples) -> Fitted:
     scored = examples.scored
     validation = measures.class_scores(truth[scored], scores[scored].argmax(axis=1))
     validation["log_loss"] = loss
+    if examples.of_events:
+        validation["balanced_sensitivity"] = _balanced_sensitivity(examples)
     if node.bits == 8:
         rounded = scores + _rounding_errors(arrays, examples, classes=True)
         right = float(np.mean((rounded.argmax(axis=1) == truth)[scored]))
@@ -110,6 +112,14 @@ def _classifier(node: Readout, source: Stream, examples: Examples) -> Fitted:
         factors = 1 + np.exp((second - best) / CLOSE_CALL)
         arrays |= fit_familiarity(node, source, examples, folds, truth, factors)
     return arrays, {"labels": classes.tolist(), **_facts(fit, **validation)}
+
+
+def _balanced_sensitivity(examples: Examples) -> float:
+    """The mean over the classes of the share of their events that gave a frame."""
+    left_out = [] if examples.unscored is None else examples.unscored
+    truth = np.delete(np.unique(examples.classes(), return_inverse=True)[1], left_out)
+    found = np.delete(examples.frames_per_span, left_out) > 0
+    return measures.class_scores(truth, np.where(found, truth, truth.max() + 1))["balanced_accuracy"]
 
 
 def _detector(

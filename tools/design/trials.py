@@ -38,7 +38,12 @@ class Trial:
 
     @property
     def score(self) -> float:
-        return -math.inf if self.failure else validation_score(self.validation)
+        if self.failure:
+            return -math.inf
+        # A detector that misses a rare class leaves it out of the other scores, which then rise.
+        found = self.validation.get("sensitivity", 1)
+        by_class = self.validation.get("balanced_sensitivity", found)
+        return validation_score(self.validation) * min(by_class / found, 1)
 
     @property
     def worth(self) -> float:

@@ -5,7 +5,14 @@ import pytest
 if sys.platform != "linux":
     pytest.skip("the fault benchmark needs Linux", allow_module_level=True)
 
-from tools.benchmarks.faults.audit import Decision, audit, audit_recording, check, logged_gaps
+from tools.benchmarks.faults.audit import (
+    Decision,
+    audit,
+    audit_recording,
+    check,
+    logged_gaps,
+    timed,
+)
 from tools.benchmarks.faults.trial import HOP, KINDS, Fault, find_logrotate, run_trial
 
 
@@ -34,3 +41,11 @@ def test_the_audit_finds_what_is_repeated_lost_or_misdated():
     found = check(written, gaps, [Fault("kill", 99, 99.7)], tuple(decisions(0, 62)), 1000)
     assert (found.repeated, found.in_gaps, found.unaccounted, found.causeless) == (1, 5, 49, 49)
     assert (found.utc_error, found.t_error) == pytest.approx((2, 0), abs=1e-9)
+
+
+def test_a_repeat_shows_without_its_clock_record():
+    answers = [(HOP * n, None) for n in (1, 2, 2, 3)]
+    written = timed(answers, {HOP * n: 100 + HOP * n for n in (1, 3)})
+    span = Decision(0, 100, None), Decision(4 * HOP, 100 + 4 * HOP, None)
+    found = check(written, [], [], span, 0)
+    assert (found.written, found.repeated, found.unaccounted) == (4, 1, 0)

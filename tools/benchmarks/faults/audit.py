@@ -70,8 +70,17 @@ def read_decisions(trial: Trial, name: str) -> list[Decision]:
             records += _text_records(path.read_bytes().splitlines(), Path(name).suffix)
     # A window's mean is the board's time at its middle.
     sent = {t: mean + (HOP + 1 / RATE) / 2 for t, node, mean, _ in records if node == "clock"}
-    answers = sorted((t, utc) for t, node, _, utc in records if node == "answer" and t in sent)
-    return [Decision(t, sent[t], utc) for t, utc in answers]
+    return timed(sorted((t, utc) for t, node, _, utc in records if node == "answer"), sent)
+
+
+def timed(answers: list[tuple[float, float | None]], sent: dict[float, float]) -> list[Decision]:
+    """An answer whose clock record was lost goes by the nearest one, so a repeat still shows."""
+
+    def moment(t: float) -> float:
+        near = t if t in sent else min(sent, key=lambda other: abs(other - t))
+        return sent[near] + (t - near)
+
+    return [Decision(t, moment(t), utc) for t, utc in answers] if sent else []
 
 
 def logged_gaps(log: Iterable[str], name: str) -> list[tuple[float, float]]:
