@@ -119,7 +119,9 @@ def _balanced_sensitivity(examples: Examples) -> float:
     left_out = [] if examples.unscored is None else examples.unscored
     truth = np.delete(np.unique(examples.classes(), return_inverse=True)[1], left_out)
     found = np.delete(examples.frames_per_span, left_out) > 0
-    return measures.class_scores(truth, np.where(found, truth, truth.max() + 1))["balanced_accuracy"]
+    return measures.class_scores(truth, np.where(found, truth, truth.max() + 1))[
+        "balanced_accuracy"
+    ]
 
 
 def _detector(

@@ -36,6 +36,9 @@ class _Played:
     ticks: int = 0  # as played; 0 for as many as were recorded
     gap: int = 0  # ticks before it
 
+    def ticks_of(self, recorded: float) -> int:
+        return max(round(recorded * (self.kept[1] - self.kept[0]) / self.speed), 1)
+
 
 @dataclass(frozen=True)
 class Variation:
@@ -73,7 +76,7 @@ def streams(
     variation: Variation,
     enough: int,
 ) -> list[Recording]:
-    """The clips alone, in noisy streams, and in varied ones until there are `enough` copies.
+    """The clips alone, in noisy streams, and varied in both ways until there are `enough` copies.
 
     All the copies of a clip lie in one fold. The varied ones are not scored, so that a variation
     has to pay on the same examples as none.
@@ -83,6 +86,11 @@ def streams(
         by_fold[clip.labels.group].append(at)
     rng, made = np.random.default_rng(0), list(clips)
     for turn in range(int(np.clip(enough // len(clips), 2, MOST_ROUNDS))):
+        if turn % 3 == 2 and variation != NOISE_ONLY:  # a trimmed clip has no noise to judge it by
+            made += [
+                _alone(data, *each, variation, rng) for each in zip(clips, seconds, strict=True)
+            ]
+            continue
         for members in by_fold.values():
             order = rng.permutation(members)
             for part in np.array_split(order, -(-len(order) // CLIPS_IN_A_STREAM)):
@@ -140,6 +148,16 @@ def _in_folds(recordings: Sequence[Recording]) -> list[Recording]:
     return grouped
 
 
+def _alone(
+    data: Survey, clip: Recording, seconds: float, variation: Variation, rng: np.random.Generator
+) -> Recording:
+    how = variation.draw(clip, rng)
+    gain = how.gain * 10 ** (rng.uniform(-1, 1) * variation.stream_gain[1] / 20)
+    how = replace(how, gain=gain, ticks=how.ticks_of(seconds * data.input.rate))
+    opener = partial(_Strung, clip.name, data.input, [how], 0, 0)
+    return Recording(clip.name, opener, replace(clip.labels, is_scored=False))
+
+
 def _stream(
     data: Survey,
     clips: Sequence[tuple[Recording, float]],
@@ -150,7 +168,7 @@ def _stream(
     gain = 10 ** (rng.uniform(*variation.stream_gain) / 20)
     for clip, seconds in clips:
         how = variation.draw(clip, rng)
-        ticks = max(round(seconds * rate * (how.kept[1] - how.kept[0]) / how.speed), 1)
+        ticks = how.ticks_of(seconds * rate)
         gap = round(rng.uniform(*GAPS) * data.active * rate) + 1
         played.append(replace(how, gain=gain * how.gain, ticks=ticks, gap=gap))
     ends = np.cumsum([each.gap + each.ticks for each in played]) / rate

@@ -13,7 +13,7 @@ from tools.design.survey import MOST_HELD, Survey, length_of, samples_of
 from tools.tuning.objective import digest_of
 
 PLAIN, VARIED = "plain", "varied"
-SEARCH_CLIPS, FINAL_CLIPS = 5500, 11000  # in all the streams together
+SEARCH_CLIPS, FINAL_CLIPS = 5500, 13000  # in all the streams together
 
 
 class TrainingSets:
