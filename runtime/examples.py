@@ -39,9 +39,13 @@ class Examples:
         return np.bincount(self.span, minlength=len(self.recording))
 
     @property
+    def scored_spans(self) -> NDArray[np.bool_]:
+        return ~np.isin(range(len(self.recording)), [] if self.unscored is None else self.unscored)
+
+    @property
     def scored(self) -> NDArray[np.bool_]:
         """Whether each frame counts in the validation scores."""
-        scored = ~np.isin(self.span, [] if self.unscored is None else self.unscored)
+        scored = self.scored_spans[self.span]
         return scored if scored.any() else ~scored
 
     def classes(self) -> NDArray[np.object_]:
@@ -74,7 +78,7 @@ class Examples:
 
     def detection(self) -> dict[str, float]:
         """How well events were found. A second frame in a span is a false one."""
-        frames = np.delete(self.frames_per_span, [] if self.unscored is None else self.unscored)
+        frames = self.frames_per_span[self.scored_spans]
         return {
             "sensitivity": float(np.mean(frames > 0)),
             "precision": int(np.count_nonzero(frames)) / max(int(frames.sum()) + self.strays, 1),

@@ -7,8 +7,8 @@ from runtime.parameters import Array
 
 
 def is_measurable(frames: NDArray[np.intp]) -> NDArray[np.bool_]:
-    """By class: a handful of frames among many thousands would only make a score swing."""
-    return np.asarray((frames >= 20) | (frames >= 0.002 * frames.sum()))
+    """By class: a few dozen frames among tens of thousands would only make a score swing."""
+    return np.asarray((frames >= 100) | (frames >= 0.002 * frames.sum()))
 
 
 def class_scores(truth: NDArray[np.intp], answers: NDArray[np.intp]) -> dict[str, float]:

@@ -116,12 +116,10 @@ def _classifier(node: Readout, source: Stream, examples: Examples) -> Fitted:
 
 def _balanced_sensitivity(examples: Examples) -> float:
     """The mean over the classes of the share of their events that gave a frame."""
-    left_out = [] if examples.unscored is None else examples.unscored
-    truth = np.delete(np.unique(examples.classes(), return_inverse=True)[1], left_out)
-    found = np.delete(examples.frames_per_span, left_out) > 0
-    return measures.class_scores(truth, np.where(found, truth, truth.max() + 1))[
-        "balanced_accuracy"
-    ]
+    truth = np.unique(examples.classes(), return_inverse=True)[1]
+    answers = np.where(examples.frames_per_span > 0, truth, truth.max() + 1)
+    scored = examples.scored_spans
+    return measures.class_scores(truth[scored], answers[scored])["balanced_accuracy"]
 
 
 def _detector(

@@ -11,9 +11,6 @@ from runtime.quantities import counted
 from tools.design.recipes import SIZES, TOP, Written, band_ladder, hertz_text, rounded, time_text
 from tools.design.survey import Survey
 
-USUAL_THRESHOLD = 0.3
-THRESHOLD_PRICE = 0.1  # the score that a higher one must gain, for each 1 that it is higher
-
 
 @dataclass(frozen=True)
 class Bursts(Written):
@@ -85,7 +82,7 @@ class Peaks(Written):
 
     @staticmethod
     def start(data: Survey, window: float | None) -> "list[Peaks]":
-        choices = {"threshold": USUAL_THRESHOLD, "size": 256, "points": 32, "sees": "shape"}
+        choices = {"threshold": 0.3, "size": 256, "points": 32, "sees": "shape"}
         recipe = Peaks(data, choices, window / 1.4 if window else data.active)
         ladders = recipe.ladders()
         recipe = recipe.having(sees=ladders["sees"][-1])
@@ -102,11 +99,6 @@ class Peaks(Written):
             "size": SIZES,
             "points": (16, 32, 64),
         }
-
-    @property
-    def handicap(self) -> float:
-        """Another wearer's odd events may be weaker than any that validation holds."""
-        return THRESHOLD_PRICE * max(self.choices["threshold"] - USUAL_THRESHOLD, 0)
 
     def _band(self) -> tuple[float, float]:
         low, high = self.BANDS[self.choices["band"]]
