@@ -119,49 +119,54 @@ def run_tile(
     inhibited = not IS_PLAIN and t.inhibition.shape[0] > 0
     i_inh, inh_gain = load(s.i_inh, first, 0), load(t.neuron[INH_GAIN], first, 0)
     word = tile if IS_PLAIN else tiles + tile  # the first row is for the tick before
-    while k < end:
-        drive = bias
-        until = k + 1  # of the next input or flush
-        if FROM_SIGNAL:
-            for c in range(t.weights.shape[0]):
-                drive += row(t.weights, t.scale[WEIGHTS], c, first) * source.values[k, c]
-        else:
-            while read < source.used[0] and source.tick[np.uintp(read)] == k:
-                unit = source.unit[np.uintp(read)]
-                if IS_PLAIN:
-                    i += peek(t.weights[np.uintp(unit)], first)
-                else:
-                    i += row(t.weights, t.scale[WEIGHTS], unit, first)
+    drive = bias
+    until = k  # the tick of the next input, or the one after a flush
+    begin = k
+    while True:  # LLVM would unroll an inner loop of ticks, and then spill registers
+        if k == until:
+            if k > begin and flush_due(start + k - 1):
+                v = where(v >= threshold, v, flushed(v)) if IS_PLAIN else flushed(v)
+                i = flushed(i)
                 if inhibited:
-                    i_inh += row(t.inhibition, t.scale[INHIBITION], unit, first)
-                read += 1
-            until = min(end, k + 1 + (-(start + k) & (FLUSH_EVERY - 1)))
-            if read < source.used[0]:
-                until = min(until, source.tick[np.uintp(read)])
-        for _ in range(k, until):
-            current = i * gain
-            i -= i * decay
-            if IS_PLAIN:
-                # The last tick's reset, made only now, so that the sum need not wait for the test.
-                quiet = v < threshold
-                v = where(quiet, v + (current - v * leak), current)
+                    i_inh = flushed(i_inh)
+            if k == end:
+                break
+            if FROM_SIGNAL:
+                drive = bias
+                for c in range(t.weights.shape[0]):
+                    drive += row(t.weights, t.scale[WEIGHTS], c, first) * source.values[k, c]
+                until = k + 1
             else:
-                if inhibited:
-                    current -= i_inh * inh_gain
-                    i_inh -= i_inh * peek(t.neuron[INH_DECAY], first)
-                waits = held > 0
-                v = where(waits, reset, v + ((drive - v) * leak + current))
-                quiet = v < threshold
-                v = where(quiet, v, reset)
-                held = where(quiet, where(waits, held - 1, held), peek(t.refractory, first))
-            words[np.uintp(word)] = bits(quiet)
-            word += tiles
-        k = until
-        if flush_due(start + k - 1):
-            v = where(v >= threshold, v, flushed(v)) if IS_PLAIN else flushed(v)
-            i = flushed(i)
+                while read < source.used[0] and source.tick[np.uintp(read)] == k:
+                    unit = source.unit[np.uintp(read)]
+                    if IS_PLAIN:
+                        i += peek(t.weights[np.uintp(unit)], first)
+                    else:
+                        i += row(t.weights, t.scale[WEIGHTS], unit, first)
+                    if inhibited:
+                        i_inh += row(t.inhibition, t.scale[INHIBITION], unit, first)
+                    read += 1
+                until = min(end, k + 1 + (-(start + k) & (FLUSH_EVERY - 1)))
+                if read < source.used[0]:
+                    until = min(until, source.tick[np.uintp(read)])
+        current = i * gain
+        i -= i * decay
+        if IS_PLAIN:
+            # The last tick's reset, made only now, so that the sum need not wait for the test.
+            quiet = v < threshold
+            v = where(quiet, v + (current - v * leak), current)
+        else:
             if inhibited:
-                i_inh = flushed(i_inh)
+                current -= i_inh * inh_gain
+                i_inh -= i_inh * peek(t.neuron[INH_DECAY], first)
+            waits = held > 0
+            v = where(waits, reset, v + ((drive - v) * leak + current))
+            quiet = v < threshold
+            v = where(quiet, v, reset)
+            held = where(quiet, where(waits, held - 1, held), peek(t.refractory, first))
+        words[np.uintp(word)] = bits(quiet)
+        word += tiles
+        k += 1
     if IS_PLAIN:
         words[np.uintp(word)] = bits(v < threshold)
         v = where(v >= threshold, 0, v) + 0  # which makes -0 the 0 that a reset in time leaves

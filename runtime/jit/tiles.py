@@ -17,6 +17,7 @@ from numba.extending import intrinsic, models, overload, register_model
 _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 # A tick waits for the one before, so a tile needs four registers' worth to keep a core busy.
 TILE = 64 if "+avx512f" in _FEATURES else 32
+_IS_AVX2 = TILE == 32 and "+avx2" in _FEATURES
 STACK_WORDS = (1 << 18) // TILE
 _WORD = types.Integer(f"int{TILE}")  # a bit for each unit
 _INDEX = ir.IntType(32)
@@ -120,12 +121,34 @@ def where(typing: Any, mask: Any, then: Any, otherwise: Any) -> Any:
     return tile(Tile(types.boolean), then, otherwise), generate
 
 
+def _packed(builder: Any, mask: Any) -> Any:
+    """The same mask by way of AVX2's packing. It permutes once, and LLVM's own way thrice."""
+
+    def pick(vector: Any, places: Any) -> Any:
+        return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, 8)(list(places)))
+
+    def pack(name: str, width: int, *halves: Any) -> Any:
+        kind = ir.FunctionType(ir.VectorType(ir.IntType(width), 256 // width), [halves[0].type] * 2)
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.avx2.{name}")
+        return builder.call(function, halves)
+
+    eight = ir.VectorType(_INDEX, 8)
+    wide = builder.sext(mask, _vector(types.int32))
+    a, b, c, d = (pick(wide, range(n, n + 8)) for n in range(0, 32, 8))
+    mixed = pack("packsswb", 8, pack("packssdw", 16, a, b), pack("packssdw", 16, c, d))
+    ordered = builder.bitcast(
+        pick(builder.bitcast(mixed, eight), (0, 4, 1, 5, 2, 6, 3, 7)), mixed.type
+    )
+    return builder.icmp_signed("<", ordered, mixed.type(None))
+
+
 @intrinsic
 def bits(typing: Any, mask: Any) -> Any:
     """A comparison as a whole number, with a bit for each unit."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.zext(builder.bitcast(arguments[0], ir.IntType(TILE)), ir.IntType(64))
+        each = _packed(builder, arguments[0]) if _IS_AVX2 else arguments[0]
+        return builder.zext(builder.bitcast(each, ir.IntType(TILE)), ir.IntType(64))
 
     return types.int64(Tile(types.boolean)), generate
 
