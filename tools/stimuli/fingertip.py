@@ -35,6 +35,7 @@ SURFACES = {
 }
 SLIDE_SECONDS = 6.0
 SPEED = 50.0  # mm/s
+FURTHEST = 2  # deviations from the usual slide; one far beyond would rightly be unknown
 SKIN_RESONANCE = 250.0  # Hz
 TREMOR = 8.0  # Hz, up to which the hand shakes whatever it touches
 
@@ -46,7 +47,8 @@ def slide(surface: Surface, rate: float, entropy: list[int]) -> Samples:
 
     def wavering(between: float, within: float) -> np.ndarray:
         knots = np.linspace(0, SLIDE_SECONDS, 10)
-        return np.exp(rng.normal(0, between) + np.interp(times, knots, rng.normal(0, within, 10)))
+        own = between * np.clip(rng.normal(), -FURTHEST, FURTHEST)
+        return np.exp(own + np.interp(times, knots, rng.normal(0, within, 10)))
 
     frequency = SPEED * wavering(0.1, 0.04) / surface.spacing
     phase = 2 * np.pi * (rng.random() + np.cumsum(frequency) / rate)
