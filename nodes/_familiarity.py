@@ -65,8 +65,8 @@ def measured(source: Stream, classes: int, decoys: int = 0) -> tuple[NDArray[np.
         return features, min(len(features), MOST_AXES)
     allowed = max(source.width * (classes + 1 - decoys) * 3 // 8, 1800 - 300 * decoys)
     fitting = allowed // (len(features) + PROTOTYPES + 12)
-    # So few axes need only a sample of a window's features. An anomaly may show in any one of them.
-    if fitting < FEW_AXES and classes > 1 and source.trigger is None:
+    # Few axes need only a sample of a window's features. An anomaly may show in any one of them.
+    if 2 * len(features) * BYTES_A_FEATURE > 3 * allowed and classes > 1 and source.trigger is None:
         spread = np.argsort(np.arange(len(features)) * GOLDEN % 1)  # a stride could skip a channel
         features = np.sort(features[spread[: allowed // (2 * BYTES_A_FEATURE)]])
         fitting = FEW_AXES

@@ -32,10 +32,11 @@ def fit_decoys(
         others[decoy_folds == fold] = decoys[decoy_folds == fold] @ codes * step + bias
     # The edge lies near the decoys, and spares a class that is itself a noise or tone.
     by_class = [own[classes == each] for each in np.unique(classes)]
+    by_class = [each for each in by_class if len(each) >= 20]
     edge = max(
         np.quantile(own, 0.985),
         min(np.quantile(others, 0.01), FAR_EDGE),
-        *(np.quantile(each, 0.95) for each in by_class if len(each) >= 20),
+        *(np.quantile(each, 0.95 if np.median(each) > -0.5 else 0.9) for each in by_class),
     )
     usual, low = np.median(own), np.log(USUAL_LIKENESS)
     slope = (np.log(max(limit, 1)) - low) / max(edge - usual, 0.01)

@@ -22,12 +22,11 @@ from .decoys import FEWEST_DECOYS, fit_decoys
 WINDOWS_A_PROTOTYPE = 20
 MOST_ROWS = 6000  # that one fit looks at, shared among the classes
 ROUNDING = 0.03  # a variance that hides what 8-bit axes leave in the rest
-CLASSIFIER_REST = 0.3  # a new class differs mostly along the axes; an anomaly may lie anywhere
+CLASSIFIER_REST = 0.6  # a new class differs mostly along the axes; an anomaly may lie anywhere
 TRIALS_A_SPAN = 2
-CLASSIFIER_SHRINKAGE, LEAST_SHRINKAGE = 0.1, 0.002
 # Where recordings differ, later ones drift further than held-out ones of the same days, and about
 # twice the share that was asked for is refused. So the limits widen too, by this at most.
-MOST_DRIFT = 1.12
+MOST_DRIFT = 1.08
 DECOY_INPUTS = 200  # or more
 OUTLIER = 2  # times the score that 2 % of single frames pass
 # A new person's events lie further out than any that validation holds. Where decoys take care of
@@ -180,8 +179,7 @@ def _fit(z: Array, classes: Indices, worth: float, size: int) -> _Clusters:
     z, n = z[np.concatenate(members)], z.shape[1]
     principal = np.linalg.eigh(z.T @ z)[1][:, -size:]
     y = z @ principal
-    least = CLASSIFIER_SHRINKAGE if len(members) > 1 else LEAST_SHRINKAGE
-    shrinkage = min(least + 0.1 * size / windows.sum(), 0.5)
+    shrinkage = min(0.002 + 0.1 * size / windows.sum(), 0.5)
 
     def within(cluster: Indices) -> tuple[Array, Array, Array]:
         """The clusters' means, and the variances and axes of what they leave."""
