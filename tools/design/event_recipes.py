@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -18,13 +19,26 @@ class Bursts(Written):
 
     of_events = True
     STEPS = 45  # in a typical event
+    USUAL = MappingProxyType({"bins": 8, "duration": True, "range": 400, "margin": 2})
+    # A few people's scores move by about this much with any change, and say little of the next one.
+    FEW_GROUPS, CHANCE_GAIN = 8, 0.025
 
     @staticmethod
     def start(data: Survey) -> "Bursts | None":
         if data.active * data.input.rate < 8 * Bursts.STEPS:
             return None
-        recipe = Bursts(data, {"bins": 8, "size": 512, "duration": True, "range": 150, "margin": 2})
+        recipe = Bursts(data, {"size": 512, **Bursts.USUAL})
         return recipe.having(bands=recipe.ladders()["bands"][0])  # few tell less of the voice
+
+    @property
+    def handicap(self) -> float:
+        if not 1 < self.data.groups < self.FEW_GROUPS:
+            return 0
+        ladders = self.ladders()
+        return self.CHANCE_GAIN * sum(
+            abs(ladders[key].index(self.choices[key]) - ladders[key].index(usual))
+            for key, usual in self.USUAL.items()
+        )
 
     def ladders(self) -> dict[str, Sequence[Any]]:
         return {

@@ -66,6 +66,10 @@ class Survey:
         return self.are_whole and bool(self.classes) and max(self.classes.values()) < FOLDS
 
     @property
+    def groups(self) -> int:
+        return len({each.labels.group for each in self.recordings})
+
+    @property
     def is_detector(self) -> bool:
         return len(self.classes) == 1
 
@@ -73,13 +77,12 @@ class Survey:
         labels = counted(len(self.classes), "classes") if self.classes else "numeric targets"
         if not self.are_whole:
             labels += f" in {counted(len(self.spans), 'spans')} of about {format_time(self.span)}"
-        groups = len({each.labels.group for each in self.recordings})
         return (
             f"{counted(len(self.recordings), 'recordings')} of about "
             f"{format_time(float(np.median(self.seconds)))}, "
             f"{counted(self.input.channels, 'channels')} at {self.input.rate:g} Hz; {labels}"
-            + f"; {groups} groups"
-            * (groups > 1)
+            + f"; {self.groups} groups"
+            * (self.groups > 1)
         )
 
 

@@ -2,14 +2,20 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import soundfile
 
+from runtime.io.source import SourceRequest
 from tests.conftest import ROOT
 from tests.graph_builders import write_tones
+from tools.data.recordings import find_recordings
 from tools.design import journal, trials
+from tools.design.event_recipes import Bursts
+from tools.design.survey import survey
+from tools.progress import SILENT
 
 TONES = {"low": 60, "high": 400}
 
@@ -75,6 +81,20 @@ def test_trimmed_clips_give_a_graph_that_names_each_once_in_noise(cli, design, t
 
     assert labels(tmp_path / "stream.wav") == ["down", "up"] * 5
     assert labels(tmp_path / "train/up/1.wav") == ["up"]
+
+
+@pytest.mark.parametrize(("people", "price"), [(1, 0), (3, 0.075), (10, 0)])
+def test_a_few_people_must_show_a_clear_gain_for_each_step(tmp_path, people, price):
+    rng = np.random.default_rng(0)
+    for n in range(10):
+        write(tmp_path, ("down", "up")[n % 2], n, sweep(rng, n % 2), 4000)
+    clips = [
+        replace(clip, labels=replace(clip.labels, group=str(n % people)))
+        for n, clip in enumerate(find_recordings(str(tmp_path), SourceRequest(), "train"))
+    ]
+    usual = Bursts.start(survey(clips, "auto", SILENT))
+    assert usual.having(size=128).handicap == 0
+    assert usual.having(range=50, margin=3).handicap == pytest.approx(price)
 
 
 def test_a_gesture_is_found_anywhere_in_a_clip_of_any_length(design, scores, tmp_path):
