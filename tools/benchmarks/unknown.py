@@ -28,7 +28,7 @@ from tools.training.trainer import train
 
 Row = dict[str, Any]
 Rows = Iterator[tuple[str, Row]]
-TRIES = 200
+TRIES = 1000
 
 
 def trained(split: Path, out: Path, *arguments: str) -> Graph:
