@@ -93,10 +93,10 @@ def fit_familiarity(
     trials = TRIALS_A_SPAN * len(examples.recording) if worth < 1 else np.inf
     limits = _limits(_averaged(single, examples, keep, outlier[0]), worth, SHARES, trials)
     if classes.any() and examples.group is None and not examples.of_events:
-        limits *= np.interp(-np.log(SHARES), -np.log(ROOMY_SHARES), (1, _drift(single, examples)))
+        limits *= _widening(_drift(single, examples))
     if decoys:
         if classes.any():
-            limits *= np.interp(-np.log(SHARES), -np.log(ROOMY_SHARES), (1, ROOM))
+            limits *= _widening(ROOM)
         with one_blas_thread():
             edge = limit_at(limits, 0.02)
             # Half of many random units tell decoys as well as all, for half the work.
@@ -128,6 +128,11 @@ def _hops_apart(examples: Examples, source: Stream) -> float:
     """More than 1 where training kept only some of a long recording's frames."""
     apart = np.diff(examples.times)[np.diff(examples.span) == 0] * source.rate / source.spacing
     return max(round(float(np.median(apart))), 1) if apart.size else 1
+
+
+def _widening(most: float) -> Array:
+    """A factor for each share's limit, which grows from 1 to `most` across ROOMY_SHARES."""
+    return np.asarray(np.interp(-np.log(SHARES), -np.log(ROOMY_SHARES), (1, most)))
 
 
 def _drift(scores: Array, examples: Examples) -> float:

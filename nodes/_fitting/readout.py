@@ -95,14 +95,13 @@ def _classifier(node: Readout, source: Stream, examples: Examples) -> Fitted:
         "bias": gain * fit.bias + prior,
         "overlap": np.array([overlap]),
     }
-    if examples.of_events:
-        means = [examples.values[truth == each].mean(axis=0) for each in range(len(classes))]
-        arrays["usual_scores"] = (np.array(means) - fit.centre) @ arrays["weights"] + arrays["bias"]
     scored = examples.scored
     validation = measures.class_scores(truth[scored], scores[scored].argmax(axis=1))
     validation["log_loss"] = loss
     if examples.of_events:
         validation["balanced_sensitivity"] = _balanced_sensitivity(examples)
+        means = [examples.values[truth == each].mean(axis=0) for each in range(len(classes))]
+        arrays["usual_scores"] = (np.array(means) - fit.centre) @ arrays["weights"] + arrays["bias"]
     if node.bits == 8:
         rounded = scores + _rounding_errors(arrays, examples, classes=True)
         right = float(np.mean((rounded.argmax(axis=1) == truth)[scored]))
