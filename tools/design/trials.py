@@ -43,7 +43,7 @@ class Trial:
         # A detector that misses a rare class leaves it out of the other scores, which then rise.
         found = self.validation.get("sensitivity", 1)
         by_class = self.validation.get("balanced_sensitivity", found)
-        return validation_score(self.validation) * min(by_class / found, 1)
+        return validation_score(self.validation) * (by_class / found if by_class < found else 1)
 
     @property
     def worth(self) -> float:

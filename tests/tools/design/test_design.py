@@ -97,6 +97,14 @@ def test_a_few_people_must_show_a_clear_gain_for_each_step(tmp_path, people, pri
     assert usual.having(range=50, margin=3).handicap == pytest.approx(price)
 
 
+@pytest.mark.parametrize(
+    ("found", "by_class", "score"), [(0, 0, 0), (0.8, 0.4, 0.4), (0.8, 1, 0.8)]
+)
+def test_missed_events_lower_a_score_most_where_they_are_rare(found, by_class, score):
+    events = {"sensitivity": found, "found_once": found, "balanced_sensitivity": by_class}
+    assert trials.Trial(1, "", {"accuracy": 1, **events}).score == pytest.approx(score)
+
+
 def test_a_gesture_is_found_anywhere_in_a_clip_of_any_length(design, scores, tmp_path):
     rng = np.random.default_rng(0)
     for part, n in ((part, n) for part in ("train", "test") for n in range(45)):
