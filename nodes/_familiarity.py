@@ -19,7 +19,7 @@ from numpy import float32 as f32
 from numpy.typing import NDArray
 
 from runtime.errors import ParameterError
-from runtime.kernel_math import HUGE, ZERO, exp32
+from runtime.kernel_math import HUGE, ZERO, bits_float, exp32
 from runtime.kernels import inline
 from runtime.models import Model
 from runtime.streams import Floats, FrameBuffer, Stream
@@ -27,9 +27,12 @@ from runtime.streams import Floats, FrameBuffer, Stream
 PROTOTYPES = 40  # in all, unless there are more classes
 MOST_AXES, FEW_AXES, FEWEST_AXES = 32, 8, 4
 BYTES_A_FEATURE = FEW_AXES + 10  # with its number, mean and gain
+FEW_PRODUCTS = 400
 GOLDEN = (5**0.5 - 1) / 2
 UNIT = 256  # a standard deviation, in fixed point
 FULL_SCALE = f32(32767)
+# A gain's code is its float's exponent and first two bits, counted from those of UNIT.
+CODE_SHIFT, CODE_OF_UNIT = 21, (127 + 8) * 4
 MOST_FEATURES = 512  # so that a sum along an axis fits 32 bits
 MOST_INPUTS = 1 << 15  # that a feature's number can name
 MOST_LIKENESS, LOG_MOST_LIKENESS = f32(math.exp(16)), f32(16)
@@ -40,6 +43,7 @@ class Tables(NamedTuple):
     features: NDArray[np.int16]  # which of the readout's inputs; empty for the first ones
     mean: Floats  # these two are empty for inputs that are standardised already
     gain: Floats
+    gain_codes: NDArray[np.int8]  # in its place, where a byte holds each gain exactly
     axes: NDArray[np.int8]  # [axes, features]; those that best tell prototypes apart come first
     axis_gain: Floats  # to the scale of the prototypes
     axis_weight: Floats
@@ -73,11 +77,18 @@ def measured(source: Stream, classes: int, decoys: int = 0) -> tuple[NDArray[np.
     return features, int(np.clip(fitting // 4 * 4, FEWEST_AXES, MOST_AXES))
 
 
+def coarse(gain: NDArray[Any]) -> tuple[NDArray[np.int8], Floats]:
+    """A code for each gain, and the gain that it stands for, which is within 12 % as a rule."""
+    bits = gain.astype(f32).view(np.int32).astype(np.int64) + (1 << CODE_SHIFT - 1)
+    codes = ((bits >> CODE_SHIFT) - CODE_OF_UNIT).clip(-128, 127)
+    return codes.astype(np.int8), (codes + CODE_OF_UNIT << CODE_SHIFT).astype(np.int32).view(f32)
+
+
 def tables(model: Model | None, inputs: int) -> Tables:
     """Empty ones for no model."""
     if model is None:
         nothing, no_bytes = np.zeros(0, f32), np.zeros((0, 0), np.int8)
-        first = (np.zeros(0, np.int16), nothing, nothing, no_bytes, nothing, nothing)
+        first = (np.zeros(0, np.int16), nothing, nothing, no_bytes.ravel(), no_bytes, nothing, nothing)
         return Tables(*first, no_bytes, nothing, nothing, ZERO, ZERO, no_bytes, nothing, nothing)
     n, k, m = (np.size(model.arrays.get(key, ())) for key in ("features", "axis_gain", "tightness"))
     features, most = model.array("features", n), min(inputs, MOST_INPUTS)
@@ -91,10 +102,13 @@ def tables(model: Model | None, inputs: int) -> Tables:
         decoys = (codes.reshape(kinds, used), gains, biases)
     mean, gain = model.array("mean", n), model.array("gain", n)
     scaled = n * bool(mean.any() or np.any(gain != UNIT))
+    gain_codes, coded = coarse(gain)
+    is_coded = bool(np.ptp(gain)) and np.array_equal(coded, gain)  # one gain needs no table
     return Tables(
         features[: n * bool(np.any(features != np.arange(n)))].astype(np.int16),
         mean[:scaled],
-        gain[:scaled],
+        gain[: scaled * (not is_coded)],
+        gain_codes[: scaled * is_coded],
         model.array("axes", k, n).clip(-127, 127).astype(np.int8),
         model.array("axis_gain", k),
         model.array("axis_weight", k),
@@ -122,8 +136,8 @@ def limit_at(limits: NDArray[Any], share: float) -> float:
 
 @inline
 def along_axes(t: Any, s: Any) -> None:
-    # Four at a time, so that a scalar core loads each feature less often.
-    fours = s.place.size // 4 * 4
+    # Four at a time, so that a scalar core loads each feature less often, where that repays the code.
+    fours = s.place.size // 4 * 4 if t.axes.size > FEW_PRODUCTS else 0
     for j in range(0, fours, 4):
         a = 0
         b = 0
@@ -151,7 +165,10 @@ def distance(t: Any, s: Any, source: FrameBuffer, frame: int) -> f32:
     rest = ZERO
     for i in range(s.standard.size):
         z = source.values[frame, int(t.features[i]) if t.features.size > 0 else i]
-        z = (z - t.mean[i]) * t.gain[i] if t.mean.size > 0 else z * f32(UNIT)
+        if t.gain_codes.size > 0:
+            z = (z - t.mean[i]) * bits_float(np.int32(t.gain_codes[i] + CODE_OF_UNIT << CODE_SHIFT))
+        else:
+            z = (z - t.mean[i]) * t.gain[i] if t.mean.size > 0 else z * f32(UNIT)
         if not abs(z) <= FULL_SCALE:
             z = FULL_SCALE if z > ZERO else -FULL_SCALE
         s.standard[i] = int(z)
@@ -164,7 +181,7 @@ def distance(t: Any, s: Any, source: FrameBuffer, frame: int) -> f32:
     rest = max(rest, ZERO) * t.rest_weight
     # Starting with the last frame's prototype, most others are ruled out by their first axes.
     least = HUGE
-    p = int(s.nearest[0]) % t.tightness.size
+    p = int(s.nearest[0]) if 0 <= s.nearest[0] < t.tightness.size else 0
     for _ in range(t.tightness.size):
         total = rest
         bound = least / t.tightness[p]

@@ -48,6 +48,7 @@ class Tables(NamedTuple):
     features: NDArray[np.int16]
     mean: Floats
     gain: Floats
+    gain_codes: Bytes
     axes: Bytes
     axis_gain: Floats
     axis_weight: Floats

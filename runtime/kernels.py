@@ -14,7 +14,13 @@ PART: Any = None  # stands for a function that `specialised` will put in
 
 def seldom(function: Function) -> Function:
     """Like `inline`, for a large helper that runs once a frame: exported C keeps one copy of it."""
-    vars(function)["is_seldom"] = True
+    vars(function)["c_storage"] = "SELDOM"
+    return inline(function)
+
+
+def rare(function: Function) -> Function:
+    """Like `seldom`, for a helper that runs only on a fault: exported C makes it small, not fast."""
+    vars(function)["c_storage"] = "RARE"
     return inline(function)
 
 

@@ -210,7 +210,9 @@ class Expressions:
             raise Untranslatable(f"the index `{ast.unparse(node)}`")
         if not owner.code:
             return literal(0)
-        code = f"{owner.code}[{index.code}]"
+        # Buffers hold one tick, so most have one row, which needs no address to be worked out.
+        is_first = owner.shape[0] == 1 and not any(isinstance(n, ast.Call) for n in ast.walk(node))
+        code = f"{owner.code}[{0 if is_first else index.code}]"
         if owner.shape[1:]:
             return Array(code, owner.stored, owner.shape[1:], owner.uniform)
         if owner.uniform:

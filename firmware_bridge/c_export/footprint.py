@@ -86,7 +86,7 @@ def _typed_lines(code: Translation) -> Iterator[tuple[str, str]]:
             for c_type in (DOUBLE, LONG)
         }
         for line in re.sub(r"POOLED\(.*?\)", "pool", function).splitlines():
-            if re.match(r"static |SELDOM | *\w+ \w+ = 0;", line):
+            if re.match(r"static |SELDOM |RARE | *\w+ \w+ = 0;", line):
                 continue
             target, sign, value = line.rpartition(" = ")
             c_type = _widest(value, wide)

@@ -106,7 +106,7 @@ class _Function(Expressions):
         self, functions: Functions, function: Any, given: dict[str, Value], known: dict[str, Scalar]
     ) -> None:
         self.globals = function.__globals__
-        self._storage = "SELDOM" if getattr(function, "is_seldom", False) else "static"
+        self._storage = getattr(function, "c_storage", "static")
         self.file = function.__code__.co_filename
         self._functions = functions
         self._tree, self._assignments, _ = _parsed(function.__code__)

@@ -69,7 +69,7 @@ class Placed:
     timing: Group | None  # for a join that copies nothing: the buffer of its left side
     constants: list[Constant] = field(default_factory=list)
     members: dict[str, Array] = field(default_factory=dict)
-    resets: dict[str, str] = field(default_factory=dict)  # statements, by state field
+    _fills: dict[str, str] = field(default_factory=dict)  # statements, for state that is not 0
 
     def __post_init__(self) -> None:
         program = self.step.program
@@ -107,11 +107,21 @@ class Placed:
 
     def _state(self, key: str, value: NDArray[Any]) -> Array:
         array = self._member(key, _c_type(value), *value.shape)
-        self.resets[key] = f"memset({array.code}, 0, sizeof {array.code});"
         if value.tobytes().strip(b"\0"):
             first = self._constant(f"first_{key}", value, array.stored).code
-            self.resets[key] = f"memcpy({array.code}, {first}, sizeof {array.code});"
+            self._fills[key] = f"memcpy({array.code}, {first}, sizeof {array.code});"
         return array
+
+    def resets(self, *, kept: bool) -> list[str]:
+        """The statements that set what outlives a gap in the input (from 0), or what does not."""
+        lasting = {*self.step.program.counters, *self.step.program.kept}
+        state: dict[Any, Any] = self.state.members
+        chosen = [key for key in state if (key in lasting) == kept]
+        cleared = [] if kept else [state[key].code for key in chosen if key not in self._fills]
+        if cleared and not lasting:
+            cleared = [f"self->{self.name}"]
+        clears = [f"memset(&{code}, 0, sizeof {code});" for code in cleared]
+        return clears + [self._fills[key] for key in chosen if key in self._fills]
 
     def _buffer(self) -> Group:
         stream = self.step.program.output

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from firmware_bridge.c_export.layout import Placed
+from firmware_bridge.c_export.layout import Placed, size_of
 from firmware_bridge.c_export.translation import Translation
 from firmware_bridge.c_export.values import Names, c_string, literal
 from runtime.errors import InputError
@@ -91,11 +91,13 @@ def c_library(plan: Plan, prefix: str = USUAL_PREFIX) -> dict[str, str]:
 
 
 def _members(code: Translation) -> Iterator[str]:
+    """The small ones first, since an instruction reaches only so far from the struct's start."""
+    for each in sorted(code.placed, key=lambda each: sum(map(size_of, each.members.values()))):
+        keys = sorted(each.members, key=lambda key: size_of(each.members[key]))
+        if members := [f"{each.members[key].declaration(key)};" for key in keys]:
+            yield f"struct {{\n{_lines(members)}\n}} {each.name};"
     if code.pool.size:
         yield f"float frame_pool[{code.pool.size}]; /* frames on their way from node to node */"
-    for each in code.placed:
-        if members := [f"{array.declaration(key)};" for key, array in each.members.items()]:
-            yield f"struct {{\n{_lines(members)}\n}} {each.name};"
 
 
 def _emit(number: int, placed: Placed) -> list[str]:

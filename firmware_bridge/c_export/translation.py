@@ -65,13 +65,7 @@ class Translation:
         self.finishes += [call(k, 0) for k in (step.program.kernel, step.program.finish) if k]
 
     def resets(self, *, kept: bool) -> list[str]:
-        """The statements that set what outlives a gap in the input, or what does not."""
-        return [
-            statement
-            for each in self.placed
-            for key, statement in each.resets.items()
-            if (key in (*each.step.program.counters, *each.step.program.kept)) == kept
-        ]
+        return [statement for each in self.placed for statement in each.resets(kept=kept)]
 
     @cached_property
     def constants(self) -> list[Constant]:

@@ -15,9 +15,9 @@ from runtime.parallel import one_blas_thread
 from runtime.parameters import Array
 from runtime.streams import Stream
 
-from .._familiarity import FULL_SCALE, PROTOTYPES, SHARES, UNIT, limit_at, measured
+from .._familiarity import FULL_SCALE, PROTOTYPES, SHARES, UNIT, coarse, limit_at, measured
 from ..readout import Readout
-from .decoys import FEWEST_DECOYS, fit_decoys
+from .decoys import FEWEST_DECOYS, are_alike, fit_decoys
 
 WINDOWS_A_PROTOTYPE = 20
 MOST_ROWS = 6000  # that one fit looks at, shared among the classes
@@ -74,6 +74,9 @@ def fit_familiarity(
         mean, gain = np.zeros_like(mean), np.ones_like(gain)
     elif node.components == "all":
         gain /= _within_classes((z - mean) * gain, classes)
+    if examples.of_events and np.ptp(gain):  # few frames, so flash counts for more than time
+        rounded = coarse(gain * UNIT)[1] / UNIT
+        gain = rounded if np.allclose(rounded, gain, rtol=0.15, atol=0) else gain
     z = np.trunc(np.clip((z - mean) * gain * UNIT, -FULL_SCALE, FULL_SCALE)) / UNIT
     # Overlapping windows repeat each other, so each counts as part of one.
     hops = _hops_apart(examples, source)
@@ -103,6 +106,8 @@ def fit_familiarity(
             used = max(source.width - len(source.derived) // 2, min(source.width, DECOY_INPUTS))
             values = examples.values[:, :used]
             fits = [fit_decoys(values, each[:, :used], folds, classes, edge) for each in decoys]
+            if are_alike([fit for fit, _ in fits]):
+                fits = [fit_decoys(values, np.concatenate(decoys)[:, :used], folds, classes, edge)]
         against = {key: np.concatenate([fit[key] for fit, _ in fits]) for key in fits[0][0]}
         single = np.max([single, *(likeness for _, likeness in fits)], axis=0)
         limits = np.maximum(limits, _limits(single, worth, SHARES))

@@ -14,7 +14,7 @@ from numpy import float32 as f32
 from runtime.graph.input import GraphInput
 from runtime.graph.trained_input import remembered
 from runtime.kernel_math import HUGE, SIMD, ZERO
-from runtime.kernels import inline
+from runtime.kernels import inline, rare
 from runtime.models import Model
 from runtime.node import Program
 from runtime.streams import (
@@ -113,11 +113,6 @@ def overload_warnings(counters: Mapping[str, int]) -> tuple[list[str], dict[str,
 
 
 @inline
-def is_watching(t: Tables, s: State) -> bool:
-    return t.may_be_flat or s.wait[0] > 0
-
-
-@inline
 def end_block(t: Tables, s: State) -> None:
     s.wait[0] = max(s.wait[0] - 1, 0)
     if s.wait[0] == 0:
@@ -133,7 +128,7 @@ def end_block(t: Tables, s: State) -> None:
             s.highest[c] = max(s.highest[c], s.most[c])
             s.least[c] = HUGE
             s.most[c] = -HUGE
-        times = max(times, min(s.highest[c] - s.lowest[c], HUGE) * t.inverse_level[c])
+        times = max(times, (s.highest[c] - s.lowest[c]) * t.inverse_level[c])
         s.lowest[c] = HUGE
         s.highest[c] = -HUGE
     if s.outside[0] > t.glitch:
@@ -153,19 +148,7 @@ def leaves_range(t: Tables, source: SignalBuffer, k: int) -> bool:
 
 
 @inline
-def watch_row(t: Tables, s: State, source: SignalBuffer, k: int) -> None:
-    is_outside = False
-    for c in range(s.most.size):
-        x = source.values[k, c]
-        # The extremes seldom move, so most samples cost two comparisons.
-        if not t.may_be_flat or x < s.least[c] or x > s.most[c]:
-            if t.may_be_flat and t.low[c] <= x <= t.high[c]:
-                s.least[c] = min(s.least[c], x)
-                s.most[c] = max(s.most[c], x)
-            else:
-                s.lowest[c] = min(s.lowest[c], x)
-                s.highest[c] = max(s.highest[c], x)
-                is_outside = is_outside or t.may_be_flat or x < t.low[c] or x > t.high[c]
+def count_row(t: Tables, s: State, is_outside: bool) -> None:
     if is_outside:
         s.outside[0] += 1
         s.wait[0] = max(s.wait[0], 1)
@@ -178,9 +161,38 @@ def watch_row(t: Tables, s: State, source: SignalBuffer, k: int) -> None:
 
 
 @inline
+def watch_swing(t: Tables, s: State, source: SignalBuffer, k: int) -> None:
+    is_outside = False
+    for c in range(s.most.size):
+        x = source.values[k, c]
+        # The extremes seldom move, so most samples cost two comparisons.
+        if x < s.least[c] or x > s.most[c]:
+            if t.low[c] <= x <= t.high[c]:
+                s.least[c] = min(s.least[c], x)
+                s.most[c] = max(s.most[c], x)
+            else:
+                s.lowest[c] = min(s.lowest[c], x)
+                s.highest[c] = max(s.highest[c], x)
+                is_outside = True
+    count_row(t, s, is_outside)
+
+
+@rare
+def watch_overload(t: Tables, s: State, source: SignalBuffer, k: int, is_outside: bool) -> None:
+    for c in range(s.most.size):
+        s.lowest[c] = min(s.lowest[c], source.values[k, c])
+        s.highest[c] = max(s.highest[c], source.values[k, c])
+    count_row(t, s, is_outside)
+
+
+@inline
 def take_row(t: Tables, s: State, source: SignalBuffer, out: SignalBuffer, k: int) -> None:
-    if is_watching(t, s) or leaves_range(t, source, k):
-        watch_row(t, s, source, k)
+    if t.may_be_flat:
+        watch_swing(t, s, source, k)
+    else:
+        is_outside = leaves_range(t, source, k)
+        if is_outside or s.wait[0] > 0:
+            watch_overload(t, s, source, k, is_outside)
     out.values[k, 0] = s.reason[0]
 
 
@@ -193,7 +205,7 @@ def take_in_range(t: Tables, s: State, source: SignalBuffer, first: int, end: in
         least, most = min(least, x), max(most, x)
         is_within &= (x >= t.low[0]) & (x <= t.high[0])
     if not t.may_be_flat:
-        return is_within and not is_watching(t, s)
+        return is_within and s.wait[0] == 0
     if is_within:
         s.least[0], s.most[0] = least, most
         s.left[0] -= end - first

@@ -19,9 +19,11 @@
 #ifdef __GNUC__
 #define HELPER static inline __attribute__((unused))
 #define SELDOM static __attribute__((noinline))
+#define RARE static __attribute__((noinline, cold))
 #else
 #define HELPER static inline
 #define SELDOM static
+#define RARE static
 #endif
 
 /* One frame, at an offset into the pool. */
