@@ -27,7 +27,7 @@ from runtime.streams import Floats, FrameBuffer, Stream
 PROTOTYPES = 40  # in all, unless there are more classes
 MOST_AXES, FEW_AXES, FEWEST_AXES = 32, 8, 4
 BYTES_A_FEATURE = FEW_AXES + 10  # with its number, mean and gain
-FEW_PRODUCTS = 400
+FEW_PRODUCTS = 512
 GOLDEN = (5**0.5 - 1) / 2
 UNIT = 256  # a standard deviation, in fixed point
 FULL_SCALE = f32(32767)
@@ -88,7 +88,15 @@ def tables(model: Model | None, inputs: int) -> Tables:
     """Empty ones for no model."""
     if model is None:
         nothing, no_bytes = np.zeros(0, f32), np.zeros((0, 0), np.int8)
-        first = (np.zeros(0, np.int16), nothing, nothing, no_bytes.ravel(), no_bytes, nothing, nothing)
+        first = (
+            np.zeros(0, np.int16),
+            nothing,
+            nothing,
+            no_bytes.ravel(),
+            no_bytes,
+            nothing,
+            nothing,
+        )
         return Tables(*first, no_bytes, nothing, nothing, ZERO, ZERO, no_bytes, nothing, nothing)
     n, k, m = (np.size(model.arrays.get(key, ())) for key in ("features", "axis_gain", "tightness"))
     features, most = model.array("features", n), min(inputs, MOST_INPUTS)
@@ -136,8 +144,9 @@ def limit_at(limits: NDArray[Any], share: float) -> float:
 
 @inline
 def along_axes(t: Any, s: Any) -> None:
-    # Four at a time, so that a scalar core loads each feature less often, where that repays the code.
-    fours = s.place.size // 4 * 4 if t.axes.size > FEW_PRODUCTS else 0
+    # Four at a time, so that a scalar core loads each feature less often. A few products for each
+    # event (only events have decoys) would not repay that code.
+    fours = 0 if t.decoy_gain.size > 0 and t.axes.size <= FEW_PRODUCTS else s.place.size // 4 * 4
     for j in range(0, fours, 4):
         a = 0
         b = 0

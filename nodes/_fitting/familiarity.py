@@ -15,7 +15,16 @@ from runtime.parallel import one_blas_thread
 from runtime.parameters import Array
 from runtime.streams import Stream
 
-from .._familiarity import FULL_SCALE, PROTOTYPES, SHARES, UNIT, coarse, limit_at, measured
+from .._familiarity import (
+    FEWEST_AXES,
+    FULL_SCALE,
+    PROTOTYPES,
+    SHARES,
+    UNIT,
+    coarse,
+    limit_at,
+    measured,
+)
 from ..readout import Readout
 from .decoys import FEWEST_DECOYS, are_alike, fit_decoys
 
@@ -198,7 +207,10 @@ def _fit(z: Array, classes: Indices, worth: float, size: int) -> _Clusters:
         return means, np.maximum(variances, 0) + shrinkage * variances.mean() + 1e-4, rotation
 
     _, variances, rotation = within(kind)
-    counts = np.clip(windows // WINDOWS_A_PROTOTYPE, 1, max(PROTOTYPES // len(members), 1))
+    # Many classes already fill a few axes that are only a part of the features.
+    is_crowded = size == FEWEST_AXES < n and len(members) > 2 * size
+    most = 1 if is_crowded else max(PROTOTYPES // len(members), 1)
+    counts = np.clip(windows // WINDOWS_A_PROTOTYPE, 1, most)
     cluster = _split(y @ rotation / np.sqrt(variances), kind, counts.astype(int))
     means, variances, rotation = within(cluster)
     order = np.argsort(-(means @ rotation).var(axis=0) / variances)
