@@ -19,7 +19,7 @@ def seldom(function: Function) -> Function:
 
 
 def rare(function: Function) -> Function:
-    """Like `seldom`, for a helper that runs only on a fault: exported C makes it small, not fast."""
+    """Like `seldom`, for a helper that runs only on a fault: in C it is small, not fast."""
     vars(function)["c_storage"] = "RARE"
     return inline(function)
 
