@@ -19,7 +19,7 @@ from numpy import float32 as f32
 from numpy.typing import NDArray
 
 from runtime.errors import ParameterError
-from runtime.kernel_math import HUGE, ZERO, bits_float, exp32
+from runtime.kernel_math import HUGE, SIMD, ZERO, bits_float, exp32, float_bits
 from runtime.kernels import inline
 from runtime.models import Model
 from runtime.streams import Floats, FrameBuffer, Stream
@@ -27,7 +27,7 @@ from runtime.streams import Floats, FrameBuffer, Stream
 PROTOTYPES = 40  # in all, unless there are more classes
 MOST_AXES, FEW_AXES, FEWEST_AXES = 32, 8, 4
 BYTES_A_FEATURE = FEW_AXES + 10  # with its number, mean and gain
-FEW_PRODUCTS = 512
+FEW_PRODUCTS = 512  # for each event, which would not repay the code of a faster loop
 GOLDEN = (5**0.5 - 1) / 2
 UNIT = 256  # a standard deviation, in fixed point
 FULL_SCALE = f32(32767)
@@ -51,6 +51,7 @@ class Tables(NamedTuple):
     tightness: Floats  # by prototype
     axis_length: Floats  # from the prototypes' scale to z's; empty where the axes leave no rest
     rest_weight: f32
+    in_fours: bool  # four axes at a time: a scalar core loads each feature less often
     outlier: f32  # a distance that needs no second frame to confirm it
     decoy_codes: NDArray[np.int8]  # [kinds, the first inputs]; empty where training had no decoys
     decoy_gain: Floats
@@ -84,8 +85,9 @@ def coarse(gain: NDArray[Any]) -> tuple[NDArray[np.int8], Floats]:
     return codes.astype(np.int8), (codes + CODE_OF_UNIT << CODE_SHIFT).astype(np.int32).view(f32)
 
 
-def tables(model: Model | None, inputs: int) -> Tables:
+def tables(model: Model | None, source: Stream) -> Tables:
     """Empty ones for no model."""
+    inputs = source.width
     if model is None:
         nothing, no_bytes = np.zeros(0, f32), np.zeros((0, 0), np.int8)
         first = (
@@ -97,12 +99,13 @@ def tables(model: Model | None, inputs: int) -> Tables:
             nothing,
             nothing,
         )
-        return Tables(*first, no_bytes, nothing, nothing, ZERO, ZERO, no_bytes, nothing, nothing)
+        second = (no_bytes, nothing, nothing, ZERO, False, ZERO)
+        return Tables(*first, *second, no_bytes, nothing, nothing)
     n, k, m = (np.size(model.arrays.get(key, ())) for key in ("features", "axis_gain", "tightness"))
     features, most = model.array("features", n), min(inputs, MOST_INPUTS)
     if not (m and 0 < n <= MOST_FEATURES and features.min() >= 0 and features.max() < most):
         raise ParameterError("model", "is damaged: its 'features' are not among its inputs")
-    kinds, decoys = np.size(model.arrays.get("decoy_gain", ())), tables(None, inputs)[-3:]
+    kinds, decoys = np.size(model.arrays.get("decoy_gain", ())), tables(None, source)[-3:]
     if kinds:
         used = min(np.size(model.arrays.get("decoy_codes", ())) // kinds, inputs)
         codes = model.array("decoy_codes", kinds * used).clip(-127, 127).astype(np.int8)
@@ -124,6 +127,7 @@ def tables(model: Model | None, inputs: int) -> Tables:
         model.array("tightness", m),
         model.array("axis_length", k)[: k * (k < n)],
         model.array("rest_weight", 1)[0],
+        source.trigger is None or k * n > FEW_PRODUCTS,
         model.array("outlier", 1)[0],
         *decoys,
     )
@@ -144,9 +148,7 @@ def limit_at(limits: NDArray[Any], share: float) -> float:
 
 @inline
 def along_axes(t: Any, s: Any) -> None:
-    # Four at a time, so that a scalar core loads each feature less often. A few products for each
-    # event (only events have decoys) would not repay that code.
-    fours = 0 if t.decoy_gain.size > 0 and t.axes.size <= FEW_PRODUCTS else s.place.size // 4 * 4
+    fours = s.place.size // 4 * 4 if t.in_fours else 0
     for j in range(0, fours, 4):
         a = 0
         b = 0
@@ -213,8 +215,10 @@ def likeness(t: Any, source: FrameBuffer, frame: int) -> f32:
     a = ZERO
     b = ZERO
     for i in range(t.decoy_codes.shape[1]):
-        a += source.values[frame, i] * f32(t.decoy_codes[0, i])
-        b += source.values[frame, i] * f32(t.decoy_codes[last, i])
+        x = source.values[frame, i]
+        if SIMD or last == 0 or float_bits(x) != 0:  # about half of the random units are 0
+            a += x * f32(t.decoy_codes[0, i])
+            b += x * f32(t.decoy_codes[last, i])
     a = a * t.decoy_gain[0] + t.decoy_bias[0] - LOG_MOST_LIKENESS
     b = b * t.decoy_gain[last] + t.decoy_bias[last] - LOG_MOST_LIKENESS
     return MOST_LIKENESS * exp32(max(a, b) if a < ZERO and b < ZERO else ZERO)

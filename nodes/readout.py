@@ -56,6 +56,7 @@ class Tables(NamedTuple):
     tightness: Floats
     axis_length: Floats
     rest_weight: f32
+    in_fours: bool
     outlier: f32
     decoy_codes: Bytes
     decoy_gain: Floats
@@ -177,7 +178,7 @@ class Readout(Predictor):
         limit = _familiarity.limit(model, self.refuse)
         if len(labels) > 1 or targets:  # a detector gives its score all the same
             limit = limit if self.refuse else None
-        familiar = _familiarity.tables(None if limit is None else model, source.width)
+        familiar = _familiarity.tables(None if limit is None else model, source)
         centre, bias = model.array("centre", source.width), model.array("bias", size)
         weights = model.array("weights", source.width, size)
         synapses = (Synapses.of(weights),)

@@ -15,7 +15,6 @@ FEWEST_DECOYS = 20
 MOST_ROWS = 4000  # of each side, in one fit
 SHRINKAGE = 0.01
 NEWTON_STEPS = 4
-ALIKE = 0.1
 FAR_EDGE = 0.6  # on the scale where examples are at -1 and decoys at 1
 USUAL_LIKENESS = 0.25  # well under the usual distance, which is 1
 
@@ -48,14 +47,6 @@ def fit_decoys(
         "decoy_bias": np.array([low + slope * (bias - usual)]),
     }
     return arrays, np.exp(np.minimum(low + slope * (own - usual), LOG_MOST_LIKENESS))
-
-
-def are_alike(fits: list[dict[str, NDArray[Any]]]) -> bool:
-    """Whether several kinds of decoy look the same to this graph, so that one fit serves all."""
-    first, *others = (fit["decoy_codes"] for fit in fits)
-    return bool(others) and all(
-        np.linalg.norm(codes - first) <= ALIKE * np.linalg.norm(first) for codes in others
-    )
 
 
 def _separate(examples: Floats, decoys: Floats) -> tuple[Floats, float, float]:

@@ -26,7 +26,7 @@ from .._familiarity import (
     measured,
 )
 from ..readout import Readout
-from .decoys import FEWEST_DECOYS, are_alike, fit_decoys
+from .decoys import FEWEST_DECOYS, fit_decoys
 
 WINDOWS_A_PROTOTYPE = 20
 MOST_ROWS = 6000  # that one fit looks at, shared among the classes
@@ -86,7 +86,7 @@ def fit_familiarity(
     if examples.of_events and np.ptp(gain):  # few frames, so flash counts for more than time
         rounded = coarse(gain * UNIT)[1] / UNIT
         gain = rounded if np.allclose(rounded, gain, rtol=0.15, atol=0) else gain
-    z = np.trunc(np.clip((z - mean) * gain * UNIT, -FULL_SCALE, FULL_SCALE)) / UNIT
+    z = _standardised(z, mean, gain)
     # Overlapping windows repeat each other, so each counts as part of one.
     hops = _hops_apart(examples, source)
     worth = 1.0 if examples.of_events else min(hops * source.spacing / source.reach, 1.0)
@@ -106,17 +106,18 @@ def fit_familiarity(
     limits = _limits(_averaged(single, examples, keep, outlier[0]), worth, SHARES, trials)
     if classes.any() and examples.group is None and not examples.of_events:
         limits *= _widening(_drift(single, examples))
+    if decoys and classes.any():
+        limits *= _widening(ROOM)
+    # A kind of decoy that lies beyond the widest limit needs no boundary of its own.
+    far = (found.distances(_standardised(each[:, features], mean, gain)) for each in decoys)
+    decoys = [each for each, d in zip(decoys, far, strict=True) if d.min() <= unit * limits[-1]]
     if decoys:
-        if classes.any():
-            limits *= _widening(ROOM)
         with one_blas_thread():
             edge = limit_at(limits, 0.02)
             # Half of many random units tell decoys as well as all, for half the work.
             used = max(source.width - len(source.derived) // 2, min(source.width, DECOY_INPUTS))
             values = examples.values[:, :used]
             fits = [fit_decoys(values, each[:, :used], folds, classes, edge) for each in decoys]
-            if are_alike([fit for fit, _ in fits]):
-                fits = [fit_decoys(values, np.concatenate(decoys)[:, :used], folds, classes, edge)]
         against = {key: np.concatenate([fit[key] for fit, _ in fits]) for key in fits[0][0]}
         single = np.max([single, *(likeness for _, likeness in fits)], axis=0)
         limits = np.maximum(limits, _limits(single, worth, SHARES))
@@ -136,6 +137,11 @@ def fit_familiarity(
         "limits": limits,
         **against,
     }
+
+
+def _standardised(x: NDArray[Any], mean: NDArray[Any], gain: Array) -> Array:
+    """In standard deviations, with the rounding of the kernel's fixed point."""
+    return np.asarray(np.trunc(np.clip((x - mean) * gain * UNIT, -FULL_SCALE, FULL_SCALE)) / UNIT)
 
 
 def _hops_apart(examples: Examples, source: Stream) -> float:

@@ -178,21 +178,19 @@ def watch_swing(t: Tables, s: State, source: SignalBuffer, k: int) -> None:
 
 
 @rare
-def watch_overload(t: Tables, s: State, source: SignalBuffer, k: int, is_outside: bool) -> None:
+def watch_overload(t: Tables, s: State, source: SignalBuffer, k: int) -> None:
     for c in range(s.most.size):
         s.lowest[c] = min(s.lowest[c], source.values[k, c])
         s.highest[c] = max(s.highest[c], source.values[k, c])
-    count_row(t, s, is_outside)
+    count_row(t, s, leaves_range(t, source, k))
 
 
 @inline
 def take_row(t: Tables, s: State, source: SignalBuffer, out: SignalBuffer, k: int) -> None:
     if t.may_be_flat:
         watch_swing(t, s, source, k)
-    else:
-        is_outside = leaves_range(t, source, k)
-        if is_outside or s.wait[0] > 0:
-            watch_overload(t, s, source, k, is_outside)
+    elif s.wait[0] != 0 or leaves_range(t, source, k):
+        watch_overload(t, s, source, k)
     out.values[k, 0] = s.reason[0]
 
 
