@@ -199,7 +199,7 @@ def distance(t: Any, s: Any, source: FrameBuffer, frame: int) -> f32:
         for j in range(s.place.size):
             apart = s.place[j] - f32(t.prototypes[p, j])
             total += t.axis_weight[j] * apart * apart
-            if total > bound:
+            if not total <= bound:  # as below, so that a compiler can skip that test
                 break
         if total <= bound:
             least = total * t.tightness[p]
