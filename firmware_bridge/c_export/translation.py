@@ -61,7 +61,8 @@ class Translation:
             times = [Scalar("self->tick_now", LONG), literal(ticks)]
             return f"{self._functions.call(kernel, [*given, *times]).code};"
 
-        self.calls.append(call(step.program.kernel, 1))
+        # Steps that read the caller's row run together, so that a compiler shares their tests.
+        self.calls.insert(len(self.calls) if step.sources else 1, call(step.program.kernel, 1))
         self.finishes += [call(k, 0) for k in (step.program.kernel, step.program.finish) if k]
 
     def resets(self, *, kept: bool) -> list[str]:

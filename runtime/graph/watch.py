@@ -140,11 +140,12 @@ def end_block(t: Tables, s: State) -> None:
 
 
 @inline
-def leaves_range(t: Tables, source: SignalBuffer, k: int) -> bool:
-    for c in range(t.low.size):
-        if source.values[k, c] < t.low[c] or source.values[k, c] > t.high[c]:
-            return True
-    return False
+def is_admitted(t: Tables, source: SignalBuffer, k: int) -> bool:
+    """The input's own test, which NaN fails too."""
+    for c in range(t.low.size):  # noqa: SIM110
+        if not t.low[c] <= source.values[k, c] <= t.high[c]:
+            return False
+    return True
 
 
 @inline
@@ -179,17 +180,21 @@ def watch_swing(t: Tables, s: State, source: SignalBuffer, k: int) -> None:
 
 @rare
 def watch_overload(t: Tables, s: State, source: SignalBuffer, k: int) -> None:
+    is_outside = False
     for c in range(s.most.size):
-        s.lowest[c] = min(s.lowest[c], source.values[k, c])
-        s.highest[c] = max(s.highest[c], source.values[k, c])
-    count_row(t, s, leaves_range(t, source, k))
+        is_outside = is_outside or source.values[k, c] < t.low[c] or source.values[k, c] > t.high[c]
+    if is_outside or s.wait[0] != 0:
+        for c in range(s.most.size):
+            s.lowest[c] = min(s.lowest[c], source.values[k, c])
+            s.highest[c] = max(s.highest[c], source.values[k, c])
+        count_row(t, s, is_outside)
 
 
 @inline
 def take_row(t: Tables, s: State, source: SignalBuffer, out: SignalBuffer, k: int) -> None:
     if t.may_be_flat:
         watch_swing(t, s, source, k)
-    elif s.wait[0] != 0 or leaves_range(t, source, k):
+    elif not is_admitted(t, source, k) or s.wait[0] != 0:
         watch_overload(t, s, source, k)
     out.values[k, 0] = s.reason[0]
 

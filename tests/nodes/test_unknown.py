@@ -7,6 +7,7 @@ import pytest
 from scipy.special import softmax
 
 import runtime
+from nodes._familiarity import coarse
 from runtime.engine.backends import BackendRequest, find_backend
 from runtime.engine.engine import Engine
 from runtime.engine.schedule import Schedule
@@ -267,6 +268,66 @@ def test_heartbeat_names_no_beat_for_a_tone_in_the_band_of_a_qrs_complex(frequen
         decisions = run_whole(engine, np.pad(beep, 360))["answer"]
         named, found = named + (not decisions.unknown.all()), found + bool(len(decisions))
     assert found == 40 and named <= 4
+
+
+def pulses(name, seed, size=1.0):
+    """Ten bumps on two channels of different sizes."""
+    rng = np.random.default_rng(seed)
+    bump = np.pad(np.hanning({"narrow": 12, "wide": 24}[name]), (150, 150))
+    return np.outer(np.tile(size * bump, 10), [1, 40]) + rng.normal(0, 0.01, (len(bump) * 10, 2))
+
+
+@pytest.fixture(scope="module")
+def bumps():
+    snippets = {"triggers": 1, "smooth": 0.005, "before": 0.02, "after": 0.03, "points": 10}
+    examples = [recording(pulses(name, n), name) for name in ("narrow", "wide") for n in range(8)]
+    return train(load_graph(chain(channels=2, snippets=snippets, readout={})), examples)
+
+
+def test_events_in_an_overload_are_refused_alike_in_c(bumps):
+    parts = [pulses("wide", 20), pulses("wide", 21, 30), pulses("narrow", 22), pulses("wide", 23)]
+    samples = np.concatenate(parts)
+    samples[[5, 3300, 3400, 9000], [0, 1, 0, 1]] = np.nan, np.nan, np.inf, -3e38
+    plan = make_plan(bumps)
+    host = Engine(Schedule(plan))
+    expected = run_whole(host, samples)["readout"]
+    overloaded = expected.times[expected.reasons == "out_of_range"]
+    assert len(overloaded) >= 5 and overloaded.min() > 3.24 and overloaded.max() < 6.6
+    assert expected.labels[:10].tolist() == expected.labels[-10:].tolist() == ["wide"] * 10
+    with find_backend("c", BackendRequest()).open(plan) as engine:
+        found = run_whole(engine, samples)["readout"]
+        assert engine.counters == host.counters and host.counters["readout.overloads"] >= 10
+    for name in ("values", "reason_codes", "scores"):
+        assert getattr(found, name).tobytes() == getattr(expected, name).tobytes()
+
+
+def test_gains_in_a_byte_give_the_scores_of_floats(bumps):
+    model = bumps.nodes["readout"].node.stored
+    gain = model.arrays["gain"].copy()
+    gain[0] = np.nextafter(np.float32(gain[0]), np.float32(0))  # no byte holds this one
+    floats = bumps.changed({"readout.model": replace(model, arrays=model.arrays | {"gain": gain})})
+    tables = [make_plan(graph).steps[-1].program.tables for graph in (bumps, floats)]
+    assert [(each.gain_codes.size, each.gain.size) for each in tables] == [
+        (len(gain), 0),
+        (0, len(gain)),
+    ]
+    scores = [answers(graph, pulses("wide", 30)).scores for graph in (bumps, floats)]
+    np.testing.assert_allclose(*scores, rtol=0.01)
+
+
+def test_a_coarse_gain_is_the_nearest_with_two_bits_after_the_point():
+    codes, gains = coarse(np.array([256, 287, 289, 500, 1, 0, 1e30]))
+    assert codes.tolist() == [0, 0, 1, 4, -32, -128, 127]
+    assert gains[:5].tolist() == [256, 256, 320, 512, 1]
+
+
+def test_waveform_refuses_noise_and_tones_by_distance_alone():
+    graph, rng = load_graph("waveform"), np.random.default_rng(0)
+    assert "decoy_codes" not in graph.nodes["answer"].node.stored.arrays
+    sounds = [rng.normal(0, 0.3, 300) for _ in range(10)]
+    sounds += [0.4 * np.sin(np.arange(300) * step) for step in np.geomspace(0.15, 2.5, 10)]
+    out = run_whole(runtime.load("waveform"), np.concatenate([np.pad(x, 500) for x in sounds]))
+    assert len(out["answer"]) > 15 and set(out["answer"].reasons) == {"unfamiliar"}
 
 
 def test_a_regression_keeps_its_estimate_and_marks_it():

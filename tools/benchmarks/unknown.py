@@ -203,12 +203,13 @@ def cost(data: Path, out: Path) -> Rows:
         "activity": ("activity/test/*[0-9].csv", "--rate", "50", "--duration", "60s"),
         "bearings": ("bearings/test/*/*.wav",),
         "digits": ("digits/test/*/*.wav",),
-        "heartbeats/0": ("heartbeats/*.hea", "--duration", "30s"),
+        # The fastest heart, since most of the cost is for each beat.
+        **{f"heartbeats/{fold}": ("heartbeats/208.hea", "--duration", "30s") for fold in range(3)},
     }
     for name, (pattern, *flags) in jobs.items():
         designed(data, out, name)
         yield name, _cost(out / name, "--input", min(data.glob(pattern)), *flags)
-    for name in ("texture", "heartbeat", "one_spike"):
+    for name in ("texture", "heartbeat", "one_spike", "family", "waveform"):
         yield f"{name} as shipped", _cost(name, "--duration", "3s")
 
 
