@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 import soundfile
 
-from runtime.engine.backends import HOST
+from firmware_bridge.mcu.backend import Mcu
+from runtime.engine.backends import HOST, BackendRequest
 from runtime.engine.outputs import concatenate
 from runtime.errors import no_notices
 from runtime.graph.plan import make_plan
@@ -21,6 +22,7 @@ from runtime.graph.trained_input import trained_input
 from runtime.graph.validation import Graph, load_graph
 from runtime.io.source import SourceRequest
 from runtime.parameters import Array
+from tools.benchmarks.cores.small_graph import small_plan
 from tools.benchmarks.jobs.__main__ import JOBS, PATIENT_FOLDS, command, recordings, resplit
 from tools.data.recordings import Recording, find_recordings
 from tools.training.evaluation import evaluate
@@ -29,6 +31,7 @@ from tools.training.trainer import train
 Row = dict[str, Any]
 Rows = Iterator[tuple[str, Row]]
 TRIES = 1000
+COSTS = {"instructions": "instructions_per_sample", "flash": "flash_bytes"}
 
 
 def trained(split: Path, out: Path, *arguments: str) -> Graph:
@@ -203,7 +206,7 @@ def cost(data: Path, out: Path) -> Rows:
         "activity": ("activity/test/*[0-9].csv", "--rate", "50", "--duration", "60s"),
         "bearings": ("bearings/test/*/*.wav",),
         "digits": ("digits/test/*/*.wav",),
-        # The fastest heart, since most of the cost is for each beat.
+        # A fast heart, since most of the cost is for each beat.
         **{f"heartbeats/{fold}": ("heartbeats/208.hea", "--duration", "30s") for fold in range(3)},
     }
     for name, (pattern, *flags) in jobs.items():
@@ -211,6 +214,23 @@ def cost(data: Path, out: Path) -> Rows:
         yield name, _cost(out / name, "--input", min(data.glob(pattern)), *flags)
     for name in ("texture", "heartbeat", "one_spike", "family", "waveform"):
         yield f"{name} as shipped", _cost(name, "--duration", "3s")
+    yield "small", _small_cost()
+
+
+def _small_cost() -> Row:
+    """About the least that a classifier can be, and so the largest share that refusing takes."""
+    graph, usages = small_plan().graph, []
+    for refuse in (0, 0.02):
+        plan = make_plan(graph.changed({"answer.refuse": refuse}))
+        with Mcu(BackendRequest("qemu")).open(plan) as board:
+            board.process(0.5 * _sine(5, 3000, graph.input.rate))
+            usages.append(board.usage())
+    return _added(*usages)
+
+
+def _added(plain: Row, refusing: Row) -> Row:
+    row = {title: round(plain[key]) for title, key in COSTS.items()}
+    return row | {f"refusing ÷ not, {title}": refusing[k] / plain[k] for title, k in COSTS.items()}
 
 
 def _cost(*arguments: object) -> Row:
@@ -219,10 +239,8 @@ def _cost(*arguments: object) -> Row:
         json.loads(command(*board, f"--set=answer.{setting}"))
         for setting in ("refuse=0", "bits=32", "bits=8")
     )
-    keys = {"instructions": "instructions_per_sample", "flash": "flash_bytes"}
-    row = {title: round(plain[key]) for title, key in keys.items()}
-    row |= {f"refusing ÷ not, {title}": refusing[k] / plain[k] for title, k in keys.items()}
-    return row | {f"8 ÷ 32 bits, {title}": small[k] / refusing[k] for title, k in keys.items()}
+    narrow = {f"8 ÷ 32 bits, {title}": small[k] / refusing[k] for title, k in COSTS.items()}
+    return _added(plain, refusing) | narrow
 
 
 PARTS = (textures, activity, bearings, digits, heartbeats, cost)
