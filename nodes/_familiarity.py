@@ -80,9 +80,9 @@ def measured(source: Stream, classes: int, decoys: int = 0) -> tuple[NDArray[np.
 
 def coarse(gain: NDArray[Any]) -> tuple[NDArray[np.int8], Floats]:
     """A code for each gain, and the gain that it stands for, which is within 12 % as a rule."""
-    bits = gain.astype(f32).view(np.int32).astype(np.int64) + (1 << CODE_SHIFT - 1)
+    bits = gain.astype(f32).view(np.int32).astype(np.int64) + (1 << CODE_SHIFT) // 2
     codes = ((bits >> CODE_SHIFT) - CODE_OF_UNIT).clip(-128, 127)
-    return codes.astype(np.int8), (codes + CODE_OF_UNIT << CODE_SHIFT).astype(np.int32).view(f32)
+    return codes.astype(np.int8), ((codes + CODE_OF_UNIT) << CODE_SHIFT).astype(np.int32).view(f32)
 
 
 def tables(model: Model | None, source: Stream) -> Tables:
@@ -90,17 +90,9 @@ def tables(model: Model | None, source: Stream) -> Tables:
     inputs = source.width
     if model is None:
         nothing, no_bytes = np.zeros(0, f32), np.zeros((0, 0), np.int8)
-        first = (
-            np.zeros(0, np.int16),
-            nothing,
-            nothing,
-            no_bytes.ravel(),
-            no_bytes,
-            nothing,
-            nothing,
-        )
-        second = (no_bytes, nothing, nothing, ZERO, False, ZERO)
-        return Tables(*first, *second, no_bytes, nothing, nothing)
+        scaling = (np.zeros(0, np.int16), nothing, nothing, np.zeros(0, np.int8))
+        clusters = (no_bytes, nothing, nothing, no_bytes, nothing, nothing, ZERO, False, ZERO)
+        return Tables(*scaling, *clusters, no_bytes, nothing, nothing)
     n, k, m = (np.size(model.arrays.get(key, ())) for key in ("features", "axis_gain", "tightness"))
     features, most = model.array("features", n), min(inputs, MOST_INPUTS)
     if not (m and 0 < n <= MOST_FEATURES and features.min() >= 0 and features.max() < most):
@@ -177,7 +169,8 @@ def distance(t: Any, s: Any, source: FrameBuffer, frame: int) -> f32:
     for i in range(s.standard.size):
         z = source.values[frame, int(t.features[i]) if t.features.size > 0 else i]
         if t.gain_codes.size > 0:
-            z = (z - t.mean[i]) * bits_float(np.int32(t.gain_codes[i] + CODE_OF_UNIT << CODE_SHIFT))
+            bits = (t.gain_codes[i] + CODE_OF_UNIT) << CODE_SHIFT
+            z = (z - t.mean[i]) * bits_float(np.int32(bits))
         else:
             z = (z - t.mean[i]) * t.gain[i] if t.mean.size > 0 else z * f32(UNIT)
         if not abs(z) <= FULL_SCALE:
