@@ -90,9 +90,9 @@ def tables(model: Model | None, source: Stream) -> Tables:
     inputs = source.width
     if model is None:
         nothing, no_bytes = np.zeros(0, f32), np.zeros((0, 0), np.int8)
-        scaling = (np.zeros(0, np.int16), nothing, nothing, np.zeros(0, np.int8))
-        clusters = (no_bytes, nothing, nothing, no_bytes, nothing, nothing, ZERO, False, ZERO)
-        return Tables(*scaling, *clusters, no_bytes, nothing, nothing)
+        first = (np.zeros(0, np.int16), nothing, nothing, np.zeros(0, np.int8), no_bytes, nothing)
+        to_outlier = (*first, nothing, no_bytes, nothing, nothing, ZERO, False, ZERO)
+        return Tables(*to_outlier, no_bytes, nothing, nothing)
     n, k, m = (np.size(model.arrays.get(key, ())) for key in ("features", "axis_gain", "tightness"))
     features, most = model.array("features", n), min(inputs, MOST_INPUTS)
     if not (m and 0 < n <= MOST_FEATURES and features.min() >= 0 and features.max() < most):
