@@ -37,25 +37,28 @@ MOST_FEATURES = 512  # so that a sum along an axis fits 32 bits
 MOST_INPUTS = 1 << 15  # that a feature's number can name
 MOST_LIKENESS, LOG_MOST_LIKENESS = f32(math.exp(16)), f32(16)
 SHARES = np.geomspace(0.5, 1e-4, 38)  # of held-out frames, at which a model stores its limits
+NO_FLOATS, NO_CODES = np.zeros(0, f32), np.zeros((0, 0), np.int8)
 
 
 class Tables(NamedTuple):
-    features: NDArray[np.int16]  # which of the readout's inputs; empty for the first ones
-    mean: Floats  # these two are empty for inputs that are standardised already
-    gain: Floats
-    gain_codes: NDArray[np.int8]  # in its place, where a byte holds each gain exactly
-    axes: NDArray[np.int8]  # [axes, features]; those that best tell prototypes apart come first
-    axis_gain: Floats  # to the scale of the prototypes
-    axis_weight: Floats
-    prototypes: NDArray[np.int8]  # [prototypes, axes]
-    tightness: Floats  # by prototype
-    axis_length: Floats  # from the prototypes' scale to z's; empty where the axes leave no rest
-    rest_weight: f32
-    in_fours: bool  # four axes at a time: a scalar core loads each feature less often
-    outlier: f32  # a distance that needs no second frame to confirm it
-    decoy_codes: NDArray[np.int8]  # [kinds, the first inputs]; empty where training had no decoys
-    decoy_gain: Floats
-    decoy_bias: Floats
+    """With none given, those of a readout that never refuses."""
+
+    features: NDArray[np.int16] = np.zeros(0, np.int16)  # which inputs; empty for the first ones
+    mean: Floats = NO_FLOATS  # these two are empty for inputs that are standardised already
+    gain: Floats = NO_FLOATS
+    gain_codes: NDArray[np.int8] = np.zeros(0, np.int8)  # in its place, where bytes hold it exactly
+    axes: NDArray[np.int8] = NO_CODES  # [axes, features]; the best at telling prototypes come first
+    axis_gain: Floats = NO_FLOATS  # to the scale of the prototypes
+    axis_weight: Floats = NO_FLOATS
+    prototypes: NDArray[np.int8] = NO_CODES  # [prototypes, axes]
+    tightness: Floats = NO_FLOATS  # by prototype
+    axis_length: Floats = NO_FLOATS  # from the prototypes' scale to z's; empty if there is no rest
+    rest_weight: f32 = ZERO
+    in_fours: bool = False  # four axes at a time: a scalar core loads each feature less often
+    outlier: f32 = ZERO  # a distance that needs no second frame to confirm it
+    decoy_codes: NDArray[np.int8] = NO_CODES  # [kinds, the first inputs]; empty with no boundaries
+    decoy_gain: Floats = NO_FLOATS
+    decoy_bias: Floats = NO_FLOATS
 
 
 def measured(source: Stream, classes: int, decoys: int = 0) -> tuple[NDArray[np.intp], int]:
@@ -85,19 +88,13 @@ def coarse(gain: NDArray[Any]) -> tuple[NDArray[np.int8], Floats]:
     return codes.astype(np.int8), ((codes + CODE_OF_UNIT) << CODE_SHIFT).astype(np.int32).view(f32)
 
 
-def tables(model: Model | None, source: Stream) -> Tables:
-    """Empty ones for no model."""
+def tables(model: Model, source: Stream) -> Tables:
     inputs = source.width
-    if model is None:
-        nothing, no_bytes = np.zeros(0, f32), np.zeros((0, 0), np.int8)
-        first = (np.zeros(0, np.int16), nothing, nothing, np.zeros(0, np.int8), no_bytes, nothing)
-        to_outlier = (*first, nothing, no_bytes, nothing, nothing, ZERO, False, ZERO)
-        return Tables(*to_outlier, no_bytes, nothing, nothing)
     n, k, m = (np.size(model.arrays.get(key, ())) for key in ("features", "axis_gain", "tightness"))
     features, most = model.array("features", n), min(inputs, MOST_INPUTS)
     if not (m and 0 < n <= MOST_FEATURES and features.min() >= 0 and features.max() < most):
         raise ParameterError("model", "is damaged: its 'features' are not among its inputs")
-    kinds, decoys = np.size(model.arrays.get("decoy_gain", ())), tables(None, source)[-3:]
+    kinds, decoys = np.size(model.arrays.get("decoy_gain", ())), Tables()[-3:]
     if kinds:
         used = min(np.size(model.arrays.get("decoy_codes", ())) // kinds, inputs)
         codes = model.array("decoy_codes", kinds * used).clip(-127, 127).astype(np.int8)
@@ -209,7 +206,7 @@ def likeness(t: Any, source: FrameBuffer, frame: int) -> f32:
     b = ZERO
     for i in range(t.decoy_codes.shape[1]):
         x = source.values[frame, i]
-        if SIMD or last == 0 or float_bits(x) != 0:  # about half of the random units are 0
+        if SIMD or float_bits(x) != 0:  # about half of the random units are 0
             a += x * f32(t.decoy_codes[0, i])
             b += x * f32(t.decoy_codes[last, i])
     a = a * t.decoy_gain[0] + t.decoy_bias[0] - LOG_MOST_LIKENESS

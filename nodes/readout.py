@@ -178,7 +178,7 @@ class Readout(Predictor):
         limit = _familiarity.limit(model, self.refuse)
         if len(labels) > 1 or targets:  # a detector gives its score all the same
             limit = limit if self.refuse else None
-        familiar = _familiarity.tables(None if limit is None else model, source)
+        familiar = _familiarity.Tables() if limit is None else _familiarity.tables(model, source)
         centre, bias = model.array("centre", source.width), model.array("bias", size)
         weights = model.array("weights", source.width, size)
         synapses = (Synapses.of(weights),)

@@ -206,9 +206,9 @@ def cost(data: Path, out: Path) -> Rows:
         "activity": ("activity/test/*[0-9].csv", "--rate", "50", "--duration", "60s"),
         "bearings": ("bearings/test/*/*.wav",),
         "digits": ("digits/test/*/*.wav",),
-        # A fast heart, since most of the cost is for each beat.
-        **{f"heartbeats/{fold}": ("heartbeats/208.hea", "--duration", "30s") for fold in range(3)},
     }
+    for fold in range(PATIENT_FOLDS):  # a fast heart, since much of the cost is for each beat
+        jobs[f"heartbeats/{fold}"] = ("heartbeats/208.hea", "--duration", "30s")
     for name, (pattern, *flags) in jobs.items():
         designed(data, out, name)
         yield name, _cost(out / name, "--input", min(data.glob(pattern)), *flags)
@@ -235,11 +235,11 @@ def _added(plain: Row, refusing: Row) -> Row:
 
 def _cost(*arguments: object) -> Row:
     board = ("profile", *arguments, "--backend", "mcu", "--device", "qemu", "--json")
-    plain, refusing, small = (
+    plain, refusing, in_bytes = (
         json.loads(command(*board, f"--set=answer.{setting}"))
         for setting in ("refuse=0", "bits=32", "bits=8")
     )
-    narrow = {f"8 ÷ 32 bits, {title}": small[k] / refusing[k] for title, k in COSTS.items()}
+    narrow = {f"8 ÷ 32 bits, {title}": in_bytes[k] / refusing[k] for title, k in COSTS.items()}
     return _added(plain, refusing) | narrow
 
 
