@@ -1,6 +1,7 @@
+import numpy as np
 import pytest
 
-from firmware_bridge.dynapse.biases import SYNAPSE_BIASES, nominal_current
+from firmware_bridge.dynapse.biases import NAMES, SYNAPSE_BIASES, nominal_current
 from firmware_bridge.dynapse.board import Synapse
 from firmware_bridge.dynapse.calibration import read_calibration
 from firmware_bridge.dynapse.emulator import Emulator
@@ -8,15 +9,40 @@ from firmware_bridge.dynapse.mapper import map_graph
 from runtime.errors import SpikelineError
 from runtime.graph.plan import make_plan
 from runtime.graph.validation import load_graph
-from tools.benchmarks.board_calibration import ERRORS, compare, distance
 from tools.board.calibrating import calibrate, needs
+from tools.board.listening import listen, train
+
+ERRORS = {
+    "3 × too large": 3.0,
+    "3 × too small": 1 / 3,
+    "mixed": {name: 3.0 if at % 2 else 1 / 3 for at, name in enumerate(NAMES)},
+    "far": {"IF_TAU1_N": 0.1} | {names.weight: 0.01 for names in SYNAPSE_BIASES.values()},
+}
 
 
-@pytest.mark.parametrize("error", ["3 × too large", "3 × too small", "mixed", "far"])
+def spike_counts(board, placement):
+    """By stimulus and neuron. Each of 30 stimuli is a rise and a fall of 5 to 34 events."""
+    board.configure(placement.configuration)
+    tags, masks = placement.inputs["adm"]
+    counts = []
+    for events in range(5, 35):
+        units = np.repeat([0, 1], events)
+        batch = train([5e-3 / events] * len(units), placement.chip)
+        batch.tags[:-1], batch.core_masks[:-1] = tags[units], masks[units]
+        batch.core_masks[-1] = 0
+        board.play(batch)
+        counts.append(np.bincount(listen(board, 0.1).neurons, minlength=4096))
+    return np.array(counts)[:, placement.populations["lif"]]
+
+
+@pytest.mark.parametrize("error", ERRORS)
 def test_calibration_restores_a_mapped_population(error):
-    nominal, uncalibrated, calibrated = compare(error, seed=1)
-    assert distance(uncalibrated, nominal) > 0.5
-    assert distance(calibrated, nominal) < 0.2
+    plan = make_plan(load_graph("one_spike_chip"))
+    nominal, board = map_graph(plan), Emulator(1, current_error=ERRORS[error])
+    calibrated = map_graph(plan, calibrate(board, [nominal.chip], needs(plan)))
+    right = spike_counts(Emulator(1), nominal)
+    assert np.abs(spike_counts(board, nominal) - right).sum() > 0.5 * right.sum()
+    assert np.abs(spike_counts(board, calibrated) - right).sum() < 0.2 * right.sum()
 
 
 def test_factors_are_found_despite_loss_and_a_wrap():
