@@ -2,14 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from runtime.errors import InputError, notice
 from runtime.graph.validation import Graph
-from runtime.io.array_source import ArraySource
 from runtime.io.source import Samples, SourceRequest
 from runtime.quantities import counted
 from tools.data.duplicates import digest_of, with_copies_together
@@ -62,7 +60,7 @@ def as_recordings(examples: Sequence[Samples], y: Any, rate: float) -> list[Reco
     if len(labels) != len(examples):
         raise InputError(f"X has {counted(len(examples), 'examples')}, and y has {len(labels)}")
     return [
-        Recording(f"X[{n}]", partial(ArraySource, f"X[{n}]", rate, samples), labels[n])
+        Recording.in_memory(f"X[{n}]", rate, samples, labels[n])
         for n, samples in enumerate(examples)
     ]
 
@@ -80,7 +78,7 @@ def read_arrays(
             raise InputError("groups: X is one stream; give a list of recordings, or leave it out")
         samples = as_samples(X, "X", channels)
         labels = Labels.whole("") if y is None else _spans(y, len(samples), rate)
-        found = [Recording("X", partial(ArraySource, "X", rate, samples), labels)]
+        found = [Recording.in_memory("X", rate, samples, labels)]
     else:
         found = as_recordings(examples_in(ticks_first(X, channels), channels), y, rate)
     groups = [""] * len(found) if groups is None else np.ravel(groups)

@@ -6,8 +6,11 @@ from functools import partial
 from pathlib import Path
 from typing import Literal
 
+from numpy.typing import ArrayLike
+
 from runtime.errors import InputError, no_notices, notice
 from runtime.graph.registry import plugins
+from runtime.io.array_source import ArraySource
 from runtime.io.events.summary import for_events
 from runtime.io.files import open_file, with_options
 from runtime.io.sheets.sheet import as_written, head_of
@@ -41,6 +44,13 @@ class Recording:
     open: Callable[[], Source]
     labels: Labels
     origin: Take | None = None  # where in a data set it lies; None for one that was made
+
+    @staticmethod
+    def in_memory(
+        name: str, rate: float, samples: ArrayLike, labels: Labels | None = None
+    ) -> "Recording":
+        opener = partial(ArraySource, name, rate, samples)
+        return Recording(name, opener, labels or Labels.whole(""))
 
 
 class NoLabelsError(InputError):
