@@ -306,7 +306,7 @@ def step(
                 s.position[c] = p
                 s.steps[c] = max(np.floor(p) - s.level[c], s.level[c] - np.ceil(p))
             for first in range(0, channels, LANES):
-                moved = at_least(s.steps, t.ones, first)
+                moved = at_least(s.steps, t.ones, first, channels)
                 while moved != 0:
                     used += emit(t, s, first + lowest_bit(moved), k, out, used)
                     moved &= moved - 1

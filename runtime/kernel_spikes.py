@@ -1,9 +1,12 @@
 """How kernels turn a population's state into address events."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from runtime.jit.intrinsics import LANES, at_least, lowest_bit, padded
+from runtime.jit.intrinsics import LANES, lanes_at_least, lowest_bit, padded
+from runtime.kernel_math import SIMD
 from runtime.kernels import inline
 from runtime.streams import Floats, SpikeBuffer
 
@@ -27,12 +30,30 @@ def first_from(spikes: SpikeBuffer, k: int) -> int:
 
 
 @inline
+def each_at_least(values: NDArray[Any], limits: NDArray[Any], first: int, size: int) -> int:
+    """`at_least` for any number type. A scalar core leaves out the padding beyond `size`."""
+    mask = np.uint32(0)
+    for lane in range(LANES if SIMD else min(LANES, size - first)):
+        if values[first + lane] >= limits[first + lane]:
+            mask = np.uint32(mask | (1 << lane))
+    return int(mask)
+
+
+@inline
+def at_least(values: Floats, limits: Floats, first: int, size: int) -> int:
+    """A mask whose bit k says that `values[first + k] >= limits[first + k]`."""
+    if SIMD:
+        return int(lanes_at_least(values, limits, first))
+    return each_at_least(values, limits, first, size)
+
+
+@inline
 def collect(
     values: Floats, limits: Floats, offset: int, k: int, out: SpikeBuffer, used: int
 ) -> int:
     """Append a spike in tick k for each value that has reached its limit. Returns the new total."""
     for first in range(0, values.size, LANES):
-        mask = at_least(values, limits, first)
+        mask = at_least(values, limits, first, values.size)
         # The first is written whether or not there is one: that branch could not be predicted.
         out.tick[np.uintp(used)] = k
         out.unit[np.uintp(used)] = offset + first + lowest_bit(mask | LAST_LANE)

@@ -31,7 +31,8 @@ from firmware_bridge.c_export.values import (
     literal,
     span_of,
 )
-from runtime import kernel_math, kernel_spikes
+from runtime import kernel_math
+from runtime.jit import intrinsics
 
 SIGNS: dict[type, str] = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.FloorDiv: "//", ast.Mod: "%",
@@ -45,12 +46,11 @@ NUMBER_TYPES = (
 _CASTS: dict[object, str] = {np.dtype(name).type: name for name in NUMBER_TYPES}
 _CASTS |= {float: DOUBLE, bool: BOOL, np.uintp: "uint64"}
 _MATHS: dict[object, str] = {np.floor: "floor", np.ceil: "ceil", np.sqrt: "sqrt", math.sqrt: "sqrt"}
-# Those that graph.c defines: the name, the arguments' types, and the result's type and span.
-_INTRINSICS: dict[object, tuple[str, tuple[str, ...], str, Span]] = {
-    kernel_spikes.at_least: ("at_least", (FLOAT, FLOAT, INT), LONG, span_of(UNSIGNED)),
-    kernel_spikes.lowest_bit: ("lowest_bit", (UNSIGNED,), LONG, Span(0, 31)),
-    vars(kernel_math)["float_bits"]: ("float_bits", (FLOAT,), INT, span_of(INT)),
-    vars(kernel_math)["bits_float"]: ("bits_float", (INT,), FLOAT, span_of(FLOAT)),
+# Those that graph.c defines, with the argument's type, and the result's type and span.
+_INTRINSICS: dict[object, tuple[str, str, Span]] = {
+    intrinsics.lowest_bit: (UNSIGNED, LONG, Span(0, 31)),
+    intrinsics.float_bits: (FLOAT, INT, span_of(INT)),
+    intrinsics.bits_float: (INT, FLOAT, span_of(FLOAT)),
 }
 
 
@@ -192,12 +192,9 @@ class Expressions:
         if hasattr(function, "py_func"):
             return self.call_helper(function.py_func, [*map(self.argument, nodes)])
         if function in _INTRINSICS:
-            name, types, type, span = _INTRINSICS[function]
-            given = (
-                address(each) if isinstance(each, Array) else converted(self.scalar(node), wanted)
-                for node, each, wanted in zip(nodes, map(self.value, nodes), types, strict=True)
-            )
-            return Scalar("routine", type, span, tuple(given), of=name)
+            taken, type, span = _INTRINSICS[function]
+            given = tuple(converted(self.scalar(node), taken) for node in nodes)
+            return Scalar("routine", type, span, given, of=function.__name__)
         if nodes and (function in (int, min, max, abs) or function in _CASTS | _MATHS):
             first, *others = map(self.scalar, nodes)
             if function is int:

@@ -24,6 +24,7 @@ from firmware_bridge.c_export.values import (
     span_of,
 )
 from runtime.graph.plan import Plan, Step
+from runtime.graph.validation import INPUT
 from runtime.node import Program
 from runtime.streams import SPARE_SPIKES
 
@@ -145,6 +146,14 @@ class Placed:
             first = value.flat[:1] if is_uniform else value
             self._fills[key] = self._constant(f"first_{key}", first, array.stored, array.span)
         return array
+
+    def private(self) -> list[str]:
+        """The state that only kernels read: not the input's, nor what is counted or learned."""
+        program = self.step.program
+        if self.step.node == INPUT or program.on_learn or program.learning:
+            return []
+        counted = {each.field for each in self.step.counted}
+        return [array.code for key, array in self.fields.items() if key not in counted]
 
     def resets(self, *, kept: bool) -> list[str]:
         """The statements that set what outlives a gap in the input (from 0), or what does not."""

@@ -9,7 +9,7 @@ RESERVED = frozenset(
         inline int long register restrict return short signed sizeof static struct switch typedef
         union unsigned void volatile while asm bool true false class new delete this template
         linux unix errno stdin stdout stderr exp log pow round floor ceil sqrt index self tick_now
-        rows record_type emit_outputs restart at_least lowest_bit float_bits
+        rows record_type emit_outputs restart lowest_bit float_bits
         bits_float rank_of whole_part frame_pool fabs fabsf floorf ceilf sqrtf memcpy memset""",
     )
 )

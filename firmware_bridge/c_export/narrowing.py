@@ -33,13 +33,16 @@ from firmware_bridge.c_export.values import (
 _TESTS = (*COMPARISONS, "and", "or", "not")
 
 
-def narrowed(roots: Sequence[Function]) -> list[Function]:
-    """In what it returns, a value's type is its type in C, and `as` is a cast."""
-    narrowing = _Narrowing(roots)
+def narrowed(roots: Sequence[Function], private: set[str]) -> list[Function]:
+    """In what it returns, a value's type is its type in C, and `as` is a cast.
+
+    `private` names the arrays that nothing else reads, which are written only if these read them.
+    """
+    narrowing = _Narrowing(roots, private)
     while True:  # a statement that is kept reads variables, which keeps further statements
-        known, narrowing.done = dict(narrowing.read), {}
+        known, narrowing.done = (dict(narrowing.read), set(narrowing.unread)), {}
         functions = [*map(narrowing.function, roots)]
-        if narrowing.read == known:
+        if (narrowing.read, narrowing.unread) == known:
             return functions
 
 
@@ -60,7 +63,8 @@ def _as(value: Scalar, type: str) -> Scalar:
 
 
 class _Narrowing:
-    def __init__(self, roots: Sequence[Function]) -> None:
+    def __init__(self, roots: Sequence[Function], private: set[str]) -> None:
+        self.unread = set(private)
         self.done: dict[Function, Function] = {}
         reached = [*roots, *calls_in([each for root in roots for each in root.body])]
         self._values: dict[Variable, list[Scalar]] = defaultdict(list)  # all that each is set to
@@ -135,11 +139,11 @@ class _Narrowing:
     def _statement(self, old: Statement, results: list[Variable]) -> list[Statement]:
         kind, args = old.kind, old.args
         body, otherwise = self._block(old.body, results), self._block(old.otherwise, results)
-        if kind == "set" and args[0].op == "element":
+        if kind == "set" and args[0].op == "element" and args[0].of.code not in self.unread:
             place = self._place(args[0])
             type = place.type if _bits(place.type) >= 32 else INT
             args = place, _as(self._into(args[1], type), place.type)
-        elif kind == "set" and args[0].of in self.read:
+        elif kind == "set" and args[0].op == "variable" and args[0].of in self.read:
             args = (place := self._declared(args[0].of)), self._into(args[1], place.type)
         elif kind == "return" and results:
             args = tuple(map(self._into, args, map(self._storage, results)))
@@ -169,6 +173,7 @@ class _Narrowing:
         return [Statement("do", (each,), place=statement.place) for each in calls]
 
     def _place(self, value: Scalar) -> Scalar:
+        self.unread.discard(value.of.code)
         indices = tuple(self._whole(each, INT) for each in value.args)
         return replace(value, type=value.of.stored, args=indices)
 
@@ -193,7 +198,7 @@ class _Narrowing:
 
     def _own(self, value: Scalar) -> Scalar:
         """In a type that holds all of it."""
-        if value.op == "array" or (value.op == "element" and value.type in FLOATS):
+        if value.op == "element" and value.type in FLOATS:
             return self._place(value)
         if value.type not in FLOATS:
             return self._whole(value, _fitting(value.span))

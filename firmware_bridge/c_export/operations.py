@@ -39,7 +39,7 @@ def kind_of(value: Scalar) -> str:
     if op == "routine" and value.of.startswith("magnitude"):
         op = "abs"
     elif op == "routine":
-        return {"at_least": "32 compares", "lowest_bit": "lowest bit"}.get(
+        return {"lowest_bit": "lowest bit"}.get(
             value.of, "" if "bits" in value.of else f"{precision} function"
         )
     if not types.isdisjoint(FLOATS):

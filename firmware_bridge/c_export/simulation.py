@@ -380,8 +380,6 @@ class _Writer:
             return _constant(wrapped(value.value, LONG if type == "i64" else INT))
         if op == "variable":
             return self._get(value.of, value.type)
-        if op == "array":
-            return self._place(value).address
         if op == "element":
             name, at, _ = self._place(value)
             number = work.work_out("load", ("load",), at.number, work.number_of(name))[0]
@@ -405,8 +403,6 @@ class _Writer:
             return self._value(result)
         parts = [*map(self._value, value.args)]
         kind = kind_of(value)
-        if value.of == "at_least":
-            parts.append(_Operand("", work.unknown()))
         number, takes_work = work.work_out(
             kind, (op, value.of, type), *(each.number for each in parts)
         )
@@ -423,7 +419,7 @@ class _Writer:
             self._count(piece, self._emit(f"zext i1 {either} to i64"))
         return _Operand(self._operation(value, *codes), number)
 
-    def _operation(self, value: Scalar, a: str, b: str = "", *more: str) -> str:
+    def _operation(self, value: Scalar, a: str, b: str = "") -> str:
         op, emit, first = value.op, self._emit, value.args[0].type
         type, given = _type(value.type), _type(first)
         sign = "f" if first in FLOATS else "s" if first[0] == "i" else "u"
@@ -462,13 +458,6 @@ class _Writer:
                 else emit(f"{sign}div {type} {emit(f'sub {type} {a}, {rest}')}, {b}")
             )
             return emit(f"select i1 {is_zero}, {type} 0, {type} {result}")
-        if value.of == "at_least":
-            offset = emit(f"mul i64 {self._cast(more[0], INT, LONG)}, 4")
-            places = [
-                self._at(emit(f"add i64 {each}, {offset}"), "<32 x float>") for each in (a, b)
-            ]
-            a, b = (emit(f"load <32 x float>, {each}, align 4") for each in places)
-            return emit(f"bitcast <32 x i1> {emit(f'fcmp oge <32 x float> {a}, {b}')} to i32")
         if value.of == "lowest_bit":
             return emit(f"call i32 @llvm.cttz.i32(i32 {a}, i1 0)")
         if value.of in ("float_bits", "bits_float"):

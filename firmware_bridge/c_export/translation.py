@@ -70,7 +70,7 @@ class Translation:
         # An integer graph's first step only rounds floats, which a caller with counts leaves out.
         roots = [self._root("round_floats", bodies.pop(0))] if self.is_integer else []
         roots.append(self._root("run_nodes", [each for body in bodies for each in body]))
-        self.roots = narrowed(roots)
+        self.roots = narrowed(roots, {code for each in self.placed for code in each.private()})
 
     def _root(self, name: str, body: list[Statement]) -> Function:
         body.append(Statement("return", (literal(1),)))

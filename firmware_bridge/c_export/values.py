@@ -109,16 +109,15 @@ class Statement:
 
     @property
     def is_unrolled(self) -> bool:
-        """A loop over integers that may be long, and does so little that counting would show."""
+        """A loop that may be long, and does so little that counting would show."""
         if self.kind != "for" or self.args[0].span.high - self.args[0].span.low < 24:
             return False
         inner = [*statements_in(self.body)]
         parts = [part for each in inner for arg in each.args for part in parts_of(arg)]
-        is_plain = not any(each.kind in ("for", "while") for each in inner) and not any(
-            part.op == "call" or part.type in FLOATS for part in parts
-        )
-        work = sum(part.op not in ("literal", "variable", "as") for part in parts)
-        return is_plain and work <= 9
+        if any(each.kind in ("for", "while") for each in inner):
+            return False
+        work = [part.op for part in parts if part.op not in ("literal", "variable", "as")]
+        return len(work) <= 9 and "call" not in work
 
 
 @dataclass(eq=False)

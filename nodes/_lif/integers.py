@@ -17,7 +17,7 @@ from numpy import int32 as i32
 from runtime.errors import ParameterError
 from runtime.fixed_point import clamp
 from runtime.kernel_math import SIMD
-from runtime.kernel_spikes import LANES
+from runtime.kernel_spikes import each_at_least
 from runtime.kernels import inline, specialised
 from runtime.node import Program
 from runtime.parameters import Array
@@ -136,15 +136,6 @@ def integrate(t: Tables, s: State) -> bool:
 
 
 @inline
-def at_least(values: Ints, limits: Ints, first: int) -> int:
-    mask = np.uint32(0)
-    for lane in range(LANES):
-        if values[first + lane] >= limits[first + lane]:
-            mask = np.uint32(mask | (1 << lane))
-    return int(mask)
-
-
-@inline
 def at_rest(t: Tables, s: State) -> bool:
     """What is under one step of `shift` no longer moves."""
     if s.left[BURST] > 0:
@@ -168,7 +159,7 @@ step = specialised(
     fire=specialised(
         ticks.fire.py_func,  # type: ignore[attr-defined]
         receive=receive,
-        at_least=at_least,
+        at_least=each_at_least,
         flush_all=no_flush,
         NEVER=NEVER,
     ),

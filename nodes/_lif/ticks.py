@@ -116,7 +116,7 @@ def fire(
             s.held[j] = max(np.int32(s.held[j] - 1), np.int32(0))
     # Not `collect`: resets made during the scan have landed by the time the next tick reads v.
     for first in range(0, size if may_fire else 0, LANES):
-        fired = at_least(s.v, s.threshold, first)
+        fired = at_least(s.v, s.threshold, first, size)
         while fired != 0:
             j = first + lowest_bit(fired)
             fired &= fired - 1

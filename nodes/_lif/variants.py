@@ -230,7 +230,7 @@ def fire(t: Tables, s: State, tick: int) -> None:
     """End a tick: list the neurons that spike, and feed them back."""
     firing = 0
     for first in range(0, s.i.size, LANES):
-        mask = at_least(s.v, s.level, first)
+        mask = at_least(s.v, s.level, first, s.i.size)
         while mask != 0:
             j = first + lowest_bit(mask)
             mask &= mask - 1

@@ -15,7 +15,7 @@ def padded(size: int) -> int:
 
 
 @intrinsic
-def at_least(typing: Any, values: Any, limits: Any, first: Any) -> Any:
+def lanes_at_least(typing: Any, values: Any, limits: Any, first: Any) -> Any:
     """A mask whose bit k says that `values[first + k] >= limits[first + k]`, for float32."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -97,14 +97,6 @@ EXTREMES(int64, int64_t)
 EXTREMES(float, float)
 EXTREMES(double, double)
 
-/* Bit k says that values[first + k] >= limits[first + k]. */
-HELPER uint32_t at_least(const float *values, const float *limits, int32_t first)
-{
-    uint32_t mask = 0;
-    for (int32_t k = 0; k < 32; k++) mask |= (uint32_t)(values[first + k] >= limits[first + k]) << k;
-    return mask;
-}
-
 HELPER int32_t lowest_bit(uint32_t mask)
 {
 #ifdef __GNUC__

@@ -177,3 +177,10 @@ def test_blocks_cost_less_than_single_samples(integer_plan, hums):
     blocks, singles = (count_graph(integer_plan, hums, "m0plus", call) for call in (32, 1))
     assert blocks.labels.tolist() == singles.labels.tolist() != []
     assert blocks.per_sample < 200 and blocks.per_sample < singles.per_sample / 2
+
+
+def test_state_that_nothing_reads_is_not_written():
+    """Only a list of spikes needs the last position, for their times between ticks."""
+    nodes = {"adm": {"delta": 0.3}, "count": {"window": "9 ms"}}
+    tallied = c_library(make_plan(load_graph(chain(**nodes))))["graph.c"]
+    assert "adm.level[0] =" in tallied and "adm.position[0] =" not in tallied
