@@ -11,7 +11,7 @@ from charset_normalizer import from_bytes
 from runtime.errors import InputError
 
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
-_UNMARKED = ["utf_16_le", "utf_16_be"]  # on other bytes, they would read digits as Chinese
+_WIDE = ("utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")  # their digits are valid UTF-8 too
 _PROBE_BYTES = 1 << 20
 _LARGEST_TEXT = 64 << 20
 
@@ -36,50 +36,60 @@ def unreadable(path: Path, error: OSError) -> InputError:
     return InputError(f"{path}: cannot be read ({error.strerror or error})")
 
 
-def encoding_of(start: bytes, legacy: str | None = None) -> str | None:
-    """The encoding of text that starts so: Unicode, or else `legacy`. None if it is neither."""
-    start = start[: len(start.rstrip(b"\0")) + 3 & ~3]  # a logger that lost power leaves zeros
-    while len(start) > 400 and start[-1] > 127:  # it may end within a character
-        start = start[:-4]
-    plain = ["utf_8", legacy or "cp1252"] if start.count(0) <= len(start) / 4 else _UNMARKED
-    known = ["utf_16", "utf_32", *plain]
-    fitting = from_bytes(start, cp_isolation=known, threshold=1.0, preemptive_behaviour=False)
-    best = min(fitting, key=lambda match: not match.encoding.startswith("utf"), default=None)
-    if best is None or _CONTROL.search(str(best)[:4096].rstrip("\0")):
+def encoding_of(start: bytes, named: str | None = None) -> str | None:
+    """The encoding of text that starts so, where `--encoding` may have `named` one. None if binary.
+
+    A byte-order mark decides, then whether the bytes are UTF-8, and last the code page.
+    """
+    # `start` may end within a character. So its last line is given only if no other has an accent.
+    lines = start[: max(start.rfind(b"\n"), start.rfind(b"\r")) + 1 & ~1]
+    unmarked = [named] if named in _WIDE else ["utf_8", named or "cp1252"]
+    found = from_bytes(
+        start if lines.isascii() else lines,
+        cp_isolation=["utf_16", "utf_32", *unmarked],
+        threshold=1.0,
+        steps=1,
+        chunk_size=0,  # judge none of it as prose, in which `Â°C` is less of a mess than `°C`
+        preemptive_behaviour=False,  # `coding: ...` in a file is its user's text
+    ).best()
+    if not found or _CONTROL.search(start[:4096].decode(found.encoding, "ignore").rstrip("\0")):
         return None
-    return "utf_8_sig" if best.encoding == "utf_8" else best.encoding
+    return "utf_8_sig" if found.encoding == "utf_8" else found.encoding
 
 
-def is_text(start: bytes) -> bool:
-    return encoding_of(start) is not None
+def is_text(start: bytes, named: str | None = None) -> bool:
+    return encoding_of(start, named) is not None
 
 
-def open_text(path: Path, legacy: str | None = None) -> TextIO:
-    """Open a text file for streaming. Every kind of line ending reads as a newline."""
+def open_text(path: Path, named: str | None = None, *, whole: bool = False) -> TextIO:
+    """Open a text file for streaming. Every kind of line ending reads as a newline.
+
+    The encoding is that of the first megabyte, or of the `whole` file for those who keep its words.
+    """
     try:
-        raw = io.BufferedReader(io.FileIO(path), _PROBE_BYTES)
+        probe = max(_PROBE_BYTES, path.stat().st_size if whole else 0)
+        raw = io.BufferedReader(io.FileIO(path), probe)
         start = raw.peek()
     except OSError as error:
         raise unreadable(path, error) from None
-    if not (encoding := encoding_of(start, legacy)):
+    if not (encoding := encoding_of(start, named)):
         raw.close()
         raise InputError(
-            f"{path}: expected text, but this is binary data, or text in a code page that "
-            "--encoding must name, such as cp1251"
+            f"{path}: expected text, but this is binary data, or text in an encoding that "
+            "--encoding must name, such as cp1251, or utf-16-le with no byte-order mark"
         )
     return io.TextIOWrapper(raw, encoding=encoding, errors="replace", newline=None)
 
 
-def read_text(path: Path, legacy: str | None = None) -> str:
+def read_text(path: Path, named: str | None = None) -> str:
     """The whole of a small text file."""
-    with open_text(path, legacy) as file:
-        try:
-            text = file.read(_LARGEST_TEXT + 1)
-        except OSError as error:
-            raise unreadable(path, error) from None
-    if len(text) > _LARGEST_TEXT:
-        raise InputError(f"{path}: larger than the limit of {_LARGEST_TEXT >> 20} MB")
-    return text
+    try:
+        if path.stat().st_size > _LARGEST_TEXT:
+            raise InputError(f"{path}: larger than the limit of {_LARGEST_TEXT >> 20} MB")
+        with open_text(path, named, whole=True) as file:
+            return file.read()
+    except OSError as error:
+        raise unreadable(path, error) from None
 
 
 def first_bytes(path: Path) -> bytes:

@@ -136,7 +136,7 @@ def _open_binary(path: Path, start: bytes, request: SourceRequest) -> Source | N
         from runtime.io.audio_file import AudioFile
 
         return AudioFile(path, request)
-    if suffix in (".dat", *RAW_SUFFIXES) and not is_text(start):
+    if suffix in (".dat", *RAW_SUFFIXES) and not is_text(start, request.encoding):
         wfdb = f"a WFDB record needs {path.stem}.hea beside it, and " * (suffix == ".dat")
         raise InputError(
             f"{path}: binary data with no header; {wfdb}raw samples need their format, as in "
@@ -182,7 +182,7 @@ def _open_table(path: Path, start: bytes, request: SourceRequest) -> Source:
         from runtime.io.arrays import documents
         from runtime.io.sheets.records import packet_lines
 
-        if documents.is_json(path):
+        if documents.is_json(path, request.encoding):
             return documents.open_recording(path, request)
         if packets := packet_lines(path, request.encoding):
             return packets.open(request)

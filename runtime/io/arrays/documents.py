@@ -38,9 +38,9 @@ def _without_comments(text: str) -> str:
     return _COMMENT.sub("\n", f"\n{text}")[1:]
 
 
-def is_json(path: Path) -> bool:
+def is_json(path: Path, encoding: str | None) -> bool:
     """Whether the file is one document, and not a value on each line."""
-    with open_text(path) as file:
+    with open_text(path, encoding) as file:
         head = file.read(_PROBE)
     text = _without_comments(head).strip()
     if not text.startswith(("[", "{")):
@@ -55,7 +55,7 @@ def is_json(path: Path) -> bool:
 
 
 def open_recording(path: Path, request: SourceRequest) -> Source:
-    what = "JSON" if is_text(first_bytes(path)) else "CBOR"
+    what = "JSON" if is_text(first_bytes(path), request.encoding) else "CBOR"
     if (size := path.stat().st_size) > _MOST_BYTES:
         raise InputError(
             f"{path}: {what} is read whole, and {format_bytes(size)} is over the limit of "
@@ -64,7 +64,7 @@ def open_recording(path: Path, request: SourceRequest) -> Source:
 
     def load() -> Any:
         if what == "JSON":
-            text = _without_comments(read_text(path))
+            text = _without_comments(read_text(path, request.encoding))
             if text.count("[") + text.count("{") > _MOST_LISTS:
                 raise InputError(f"{path}: over the limit of {_MOST_LISTS:,} rows; {_ADVICE}")
             return json.loads(text)

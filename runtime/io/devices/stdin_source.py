@@ -36,7 +36,7 @@ class _PipedText:
             raise InputError(
                 f"{_NAME}: expected text, but this is binary data. Name its format, as in "
                 f"--input stdin:s16le (one of {', '.join(SAMPLE_BYTES)}); if it is from a serial "
-                "port, check the baud rate"
+                "port, check the baud rate; if it is text, name its --encoding"
             )
         if _DOCUMENT.match(head[:4096]):
             raise InputError(

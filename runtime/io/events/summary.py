@@ -27,7 +27,9 @@ def _names(path: Path, request: SourceRequest) -> list[str]:
     if (start := first_bytes(path)).startswith(NPY_MAGIC):
         with path.open("rb") as file:
             return list(read_npy_header(file, str(path))[2].names or ())
-    return find_header(head_lines(path, request.encoding))[2] if is_text(start) else []
+    if not is_text(start, request.encoding):
+        return []
+    return find_header(head_lines(path, request.encoding))[2]
 
 
 def _event_names(path: Path, request: SourceRequest) -> tuple[str, str] | None:

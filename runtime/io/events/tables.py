@@ -95,7 +95,7 @@ def text_events(path: Path, request: SourceRequest) -> Iterator[EventBatch] | No
     found = line_reader(path, head_lines(path, request.encoding), request, nodes=nodes)
 
     def batches(read: LineReader, first_line: int) -> Iterator[EventBatch]:
-        with closing(read_lines(path, first_line, encoding=request.encoding)) as blocks:
+        with closing(read_lines(path, request.encoding, first_line)) as blocks:
             yield from map(read, blocks)
         nodes.finish()
 
@@ -184,7 +184,7 @@ def _find_table(
         return None
     columns = columns or (0, 1)
     cells = [[row[c] for c in columns] for row in rows if len(row) > max(columns)]
-    dialect = detect_decimal(cells, separator, str(path))
+    dialect = detect_decimal(cells, separator, str(path), request.options.get("decimal"))
     head = []
     for pair in cells:
         with suppress(ValueError):  # reported with its line when it is reached

@@ -161,7 +161,7 @@ def read_sheet(source: Source) -> Sheet:
     table.columns = list(range(width))
     words = {column: Words() for column in table.columns if _is_text(layout.cells(column))}
     readers: dict[int, Any] = {column: seen.__getitem__ for column, seen in words.items()}
-    table.readers = readers
+    table.readers, source.keeps_words = readers, bool(words)
     with closing(source._rows(quiet=False)) as blocks:
         parts = [(rows.values, np.asarray(rows.lines)) for rows in blocks]
     values, lines = map(np.concatenate, zip(*parts, strict=True))

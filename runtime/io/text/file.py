@@ -26,7 +26,7 @@ class TextFile(TableFile):
         return head_lines(self._path, self._encoding)
 
     def _lines(self, start: int, *, quiet: bool) -> Generator[Lines, None, None]:
-        return read_lines(self._path, start, quiet, self._encoding)
+        return read_lines(self._path, self._encoding, start, quiet=quiet, whole=self.keeps_words)
 
     def _rows(self, *, quiet: bool) -> Generator[Rows, None, None]:
         parser = RowParser(self.name, self._table)

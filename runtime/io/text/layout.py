@@ -97,7 +97,7 @@ def find_layout(name: str, texts: list[str], request: SourceRequest, *, board: b
     )
     weights = label_weights([pairs[at] for at in filled])
     if weights and max(weights.values()) > plain:
-        layout, stamps = _labelled_layout(name, lines, pairs, request.columns)
+        layout, stamps = _labelled_layout(name, lines, pairs, request)
         title = [at for at in range(layout.first_line - 1) if lines[at].body.strip()]
     else:
         board = board or any(line.stamp for line in lines)
@@ -127,9 +127,9 @@ def find_layout(name: str, texts: list[str], request: SourceRequest, *, board: b
 
 
 def _labelled_layout(
-    name: str, lines: list[Line], pairs: list[Pairs], asked: Sequence[str]
+    name: str, lines: list[Line], pairs: list[Pairs], request: SourceRequest
 ) -> tuple[Layout, list[str]]:
-    labelling, start = find_labelling(pairs, asked)
+    labelling, start = find_labelling(pairs, request.columns)
     joiner = RowJoiner(labelling, labelling.labels)
     joined = [
         row for at in range(start, len(lines)) for row in joiner.add(lines[at].stamp, pairs[at])
@@ -139,7 +139,8 @@ def _labelled_layout(
     units = {label: value.unit for each in pairs[start:] for label, value in each.items()}
     names = ["" if label.isdigit() else label for label in labelling.labels]
     said, above = [units.get(x, "") for x in labelling.labels], [x.body for x in lines[:start]]
-    layout = Layout(names, said, rows, detect_decimal(rows, ";", name), start + 1, above, labelling)
+    dialect = detect_decimal(rows, ";", name, request.options.get("decimal"))
+    layout = Layout(names, said, rows, dialect, start + 1, above, labelling)
     return layout, [stamp for stamp, _ in joined]
 
 

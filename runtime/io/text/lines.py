@@ -26,17 +26,17 @@ class Lines:
 
 
 def head_lines(path: Path, encoding: str | None = None) -> list[str]:
-    with closing(read_lines(path, quiet=True, encoding=encoding)) as blocks:
+    with closing(read_lines(path, encoding, quiet=True)) as blocks:
         lines = (line for block in islice(blocks, _HEAD_BLOCKS) for line in block.text.split("\n"))
         return list(islice(lines, HEAD_LINES))
 
 
 def read_lines(
-    path: Path, start: int = 1, quiet: bool = False, encoding: str | None = None
+    path: Path, encoding: str | None, start: int = 1, *, quiet: bool = False, whole: bool = False
 ) -> Generator[Lines, None, None]:
-    """Yield the file from line `start` on."""
+    """Yield the file from line `start` on. `whole` is as for `open_text`."""
     number, pending, zeros = 1, "", 0
-    with open_text(path, encoding) as file:
+    with open_text(path, encoding, whole=whole) as file:
         while True:
             try:
                 chunk = file.read(_BLOCK_CHARACTERS)

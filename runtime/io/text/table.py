@@ -129,6 +129,8 @@ class Table:
 class TableFile(Source):
     """A recording with a row for each sample. The file is open only while it is being read."""
 
+    keeps_words = False  # its columns of text are read too, so every accent in them matters
+
     def __init__(self, name: str, layout: Layout, request: SourceRequest) -> None:
         self.name = name
         self._table = table = Table(name, layout, request, self.counters)

@@ -93,7 +93,7 @@ def test_every_form_reads_like_the_clean_one(read, form):
     assert (rate, samples.tolist(), gaps) == (pytest.approx(100, rel=1e-4), SIGNAL, [])
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32", "cp1252"])
 def test_encodings(read, tmp_path, encoding):
     text = table("t (µs),Température\r\n", times=COUNTED)
     rate, samples, _ = read(text, encoding=encoding, columns=("température",))
@@ -259,3 +259,18 @@ def test_real_files(shared_data, name, channels, rows, rate, first, last):
     found, samples, gaps = read_path(shared_data / name, channels)
     assert (found, len(samples), gaps) == (pytest.approx(rate, rel=2e-3), rows, [])
     assert samples.ravel()[[0, -1]] == pytest.approx([first, last])
+
+
+@pytest.mark.parametrize(("mark", "value"), [("comma", 1.25), ("point", 1250)])
+def test_the_stated_decimal_mark_holds_for_labelled_values(tmp_path, mark, value):
+    (tmp_path / "a.txt").write_text("p: 980 Pa\np: 1,250 Pa\np: 990 Pa\n")
+    with pytest.raises(InputError, match="decimal=comma"):
+        read_path(tmp_path / "a.txt")
+    assert read_path(tmp_path / f"a.txt?decimal={mark}")[1].tolist() == [980, value, 990]
+
+
+@pytest.mark.parametrize(("mark", "ticks"), [("comma", 3), ("point", 1251)])
+def test_the_stated_decimal_mark_holds_for_events(tmp_path, mark, ticks):
+    (tmp_path / "a.txt").write_text("t_ms\tunit\n1\t0\n1,250\t2\n")
+    counts = read_path(tmp_path / f"a.txt?decimal={mark}", 3, 1000.0, kind="spikes")[1]
+    assert len(counts) == ticks and counts[-1].tolist() == [0, 0, 1]
