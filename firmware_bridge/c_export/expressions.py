@@ -31,8 +31,7 @@ from firmware_bridge.c_export.values import (
     literal,
     span_of,
 )
-from runtime import kernel_math
-from runtime.jit import intrinsics
+from runtime import kernel_math, kernel_spikes
 
 SIGNS: dict[type, str] = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.FloorDiv: "//", ast.Mod: "%",
@@ -48,9 +47,9 @@ _CASTS |= {float: DOUBLE, bool: BOOL, np.uintp: "uint64"}
 _MATHS: dict[object, str] = {np.floor: "floor", np.ceil: "ceil", np.sqrt: "sqrt", math.sqrt: "sqrt"}
 # Those that graph.c defines, with the argument's type, and the result's type and span.
 _INTRINSICS: dict[object, tuple[str, str, Span]] = {
-    intrinsics.lowest_bit: (UNSIGNED, LONG, Span(0, 31)),
-    intrinsics.float_bits: (FLOAT, INT, span_of(INT)),
-    intrinsics.bits_float: (INT, FLOAT, span_of(FLOAT)),
+    kernel_spikes.lowest_bit: (UNSIGNED, LONG, Span(0, 31)),
+    kernel_math.float_bits: (FLOAT, INT, span_of(INT)),
+    kernel_math.bits_float: (INT, FLOAT, span_of(FLOAT)),
 }
 
 
