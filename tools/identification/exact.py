@@ -35,6 +35,12 @@ class Periodic:
     coefficients: Array  # complex, [K + 1, channels], from k = 0
     period: float
 
+    @staticmethod
+    def basis(harmonics: int, period: float) -> "Periodic":
+        """A channel for the constant, and for each cosine and each sine."""
+        unit = np.eye(harmonics + 1)
+        return Periodic(np.hstack([unit, 1j * unit[:, 1:]]), period)
+
     def values(self, times: Array) -> Array:
         waves = np.exp(1j * np.outer(times, self._frequencies()))
         return self.coefficients[0].real + 2 * (waves @ self.coefficients[1:]).real

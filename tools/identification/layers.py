@@ -6,12 +6,15 @@ from typing import Any, Literal
 import numpy as np
 
 from runtime.errors import InputError, suggest
-from runtime.graph.plan import make_plan
+from runtime.graph.plan import Plan, make_plan
 from runtime.graph.validation import Graph
+from runtime.parameters import Array
 from tools.identification.evidence import Evidence
-from tools.identification.least_squares import Solution, Undetermined
+from tools.identification.exact import Encoder
+from tools.identification.least_squares import Solution, Undetermined, weights_of
 from tools.identification.lif_layer import LifLayer
-from tools.identification.tem_layer import recover_layer, sampled_integral
+from tools.identification.tem_layer import Example, recover_layer, sampled_integral
+from tools.identification.two_layers import recover_two_layers
 
 Goal = Literal["weights", "gains", "targets"]
 SMOOTH = 5  # the degree of the spline through a band-limited input
@@ -34,10 +37,6 @@ def spiking_node(graph: Graph, name: str | None) -> str:
     return name or names[-1]
 
 
-def _numbered(solutions: list[Solution]) -> dict[str, Solution]:
-    return {f"neuron {j}": solution for j, solution in enumerate(solutions)}
-
-
 def identify_lif(graph: Graph, name: str, evidence: Evidence, goal: Goal) -> Identified:
     node: Any = graph.nodes[name].node
     source = make_plan(graph.only([name])).joined(graph.nodes[name].inputs)
@@ -46,34 +45,30 @@ def identify_lif(graph: Graph, name: str, evidence: Evidence, goal: Goal) -> Ide
         for x, spikes in evidence.read(graph, name, name, node.size)
     ]
     layer = LifLayer(node, source, examples)
-    solutions = [
-        layer.aim(j) if goal == "targets" else layer.measure(j, gain=goal == "gains")
+    solutions = {
+        f"neuron {j}": layer.aim(j) if goal == "targets" else layer.measure(j, gain=goal == "gains")
         for j in range(node.size)
-    ]
-    found = np.array([solution.weights for solution in solutions]).T
+    }
+    found = weights_of(solutions)
     settings = {
-        "weights": found * layer.tables.weights if goal == "gains" else found,
-        "gain_mismatch": 0,
+        f"{name}.weights": found * layer.tables.weights if goal == "gains" else found,
+        f"{name}.gain_mismatch": 0,
     }
     if goal == "gains" and node.inhibition is not None:
-        settings["inhibition"] = np.maximum(found * layer.tables.inhibition, 0)
-    return Identified(
-        {f"{name}.{key}": value for key, value in settings.items()}, _numbered(solutions)
-    )
+        settings[f"{name}.inhibition"] = np.maximum(found * layer.tables.inhibition, 0)
+    return Identified(settings, solutions)
 
 
 def _before(graph: Graph, name: str, kind: str) -> str | None:
     """The one node that feeds `name`, if it is of that type."""
     source, *others = graph.nodes[name].inputs
-    return (
-        source
-        if not others and source in graph.nodes and graph.nodes[source].type == kind
-        else None
-    )
+    is_of_kind = source in graph.nodes and graph.nodes[source].type == kind
+    return source if is_of_kind and not others else None
 
 
-def _constants(graph: Graph, tem: str) -> list[Any]:
-    return [getattr(graph.nodes[tem].node, key) for key in ("kappa", "delta", "bias")]
+def _encoders(plan: Plan, tem: str) -> list[Encoder]:
+    node, width = dict(plan.graph.nodes[tem].node), plan.stream(tem).width
+    return list(map(Encoder, *(np.broadcast_to(node[key], width) for key in Encoder._fields)))
 
 
 def identify_tem(
@@ -85,39 +80,38 @@ def identify_tem(
             ("nodes", name, "in"), f"'{name}' has no weights: put a mix before it"
         )
     plan, rate = make_plan(graph.only([name])), graph.input.rate
+    outer = _encoders(plan, name)
+    if plan.joined(graph.nodes[mix].inputs).kind == "signal":
+        solutions = _one_layer(evidence.read(graph, mix, name, len(outer)), rate, outer)
+        return Identified({f"{mix}.weights": weights_of(solutions)}, solutions)
     hidden = _before(graph, mix, "tem")
     first = _before(graph, hidden, "mix") if hidden else None
-    if plan.joined(graph.nodes[mix].inputs).kind == "signal":
-        examples = evidence.read(graph, mix, name, plan.stream(name).width)
-        # Our `tem` joins samples by straight lines, and a real one sees the smooth signal.
-        fits, refusal = [], None
-        for degree in (1, SMOOTH):
-            try:
-                pairs = [(sampled_integral(x, rate, degree), spikes) for x, spikes in examples]
-                fits.append(recover_layer(pairs, _constants(graph, name)))
-            except Undetermined as error:
-                refusal = refusal or error
-        if refusal and not fits:
-            raise refusal
-        best = min(fits, key=lambda fit: sum(solution.residual for solution in fit))
-        return Identified(
-            {f"{mix}.weights": np.array([s.weights for s in best]).T}, _numbered(best)
-        )
     if not (hidden and first and period and harmonics):
         raise InputError(
             "two layers need a graph of mix, tem, mix and tem, and the alias-cancelling filter's "
             "--period and --harmonics"
         )
-
-    from tools.identification.exact import Encoder
-    from tools.identification.two_layers import Example, recover_two_layers
-
-    if any(np.ptp(value) for tem in (hidden, name) for value in _constants(graph, tem)):
+    inner = _encoders(plan, hidden)
+    if len(set(inner)) > 1 or len(set(outer)) > 1:
         raise InputError("two layers need one kappa, delta and bias for each layer")
-    inner, outer = (Encoder(*(v.flat[0] for v in _constants(graph, tem))) for tem in (hidden, name))
-    examples = evidence.read(graph, first, name, plan.stream(name).width)
-    smooth = [Example(sampled_integral(x, rate, SMOOTH), spikes) for x, spikes in examples]
-    found = recover_two_layers(smooth, inner, outer, plan.stream(hidden).width, period, harmonics)
-    return Identified(
-        {f"{first}.weights": found.first, f"{mix}.weights": found.second}, found.solutions
-    )
+    recorded = evidence.read(graph, first, name, len(outer))
+    examples = [Example(sampled_integral(x, rate, SMOOTH), spikes) for x, spikes in recorded]
+    found = recover_two_layers(examples, inner[0], outer[0], len(inner), period, harmonics)
+    settings = {f"{first}.weights": found.first, f"{mix}.weights": found.second}
+    return Identified(settings, found.solutions)
+
+
+def _one_layer(
+    recorded: list[tuple[Array, list[Array]]], rate: float, encoders: list[Encoder]
+) -> dict[str, Solution]:
+    """Our `tem` joins samples by straight lines, and a real one sees the smooth signal."""
+    fits, refusals = [], []
+    for degree in (1, SMOOTH):
+        examples = [Example(sampled_integral(x, rate, degree), spikes) for x, spikes in recorded]
+        try:
+            fits.append(recover_layer(examples, encoders))
+        except Undetermined as error:
+            refusals.append(error)
+    if not fits:
+        raise refusals[0]
+    return min(fits, key=lambda fit: sum(solution.residual for solution in fit.values()))

@@ -24,9 +24,12 @@ class Solution:
     rank: int
     condition: float  # with every column scaled to length 1
     residual: float  # as a share of the right-hand side
-    uncertainty: (
-        float  # the weights' standard error, as a share of their size; NaN with none to spare
-    )
+    uncertainty: float  # the weights' standard error over their size; NaN with none to spare
+
+
+def weights_of(solutions: dict[str, Solution]) -> Array:
+    """`[inputs, neurons]`"""
+    return np.stack([solution.weights for solution in solutions.values()], axis=1)
 
 
 def solve(

@@ -4,18 +4,22 @@ After Adam, "A Time Encoding Approach to Training Spiking Neural Networks". The 
 [0, period) are taken to repeat, and to reach the outputs through `exact.filtered_spikes`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from runtime.parameters import Array
 from tools.identification.exact import Encoder, Periodic, filtered_spikes
-from tools.identification.least_squares import Solution, Undetermined, require_trust, solve
-
-__all__ = ["Encoder", "Example", "TwoLayers", "recover_two_layers"]
+from tools.identification.least_squares import (
+    Solution,
+    Undetermined,
+    require_trust,
+    solve,
+    weights_of,
+)
+from tools.identification.tem_layer import SPARE, Example, constraints
 
 ROUNDING = 1e-11  # of the coefficients, as a share, before conditioning
 EXACT_FIT = 1e-9  # of an interval's integral, as a share of the quantum
@@ -29,11 +33,6 @@ TELL_APART = (
     "each needs its own spike times and its own weights to the outputs; check the hidden size and "
     "the harmonics, or measure the spike times more finely"
 )
-
-
-class Example(NamedTuple):
-    integral: Callable[[Array], Array]  # the input's running integral: [times, inputs]
-    spikes: Sequence[Array]  # float64 seconds, for each output neuron
 
 
 @dataclass(frozen=True)
@@ -90,17 +89,11 @@ def recover_two_layers(
         f"hidden {neuron}": _hidden_neuron(inner, neuron, hidden, period)
         for neuron in range(hidden_size)
     }
-    return TwoLayers(_matrix(first), _matrix(second), first | second)
-
-
-def _matrix(solutions: dict[str, Solution]) -> Array:
-    return np.stack([solution.weights for solution in solutions.values()], axis=1)
+    return TwoLayers(weights_of(first), weights_of(second), first | second)
 
 
 def _drive(example: Example, output: Encoder, period: float, harmonics: int, name: str) -> _Drive:
-    unit = np.eye(harmonics + 1)
-    basis = Periodic(np.hstack([unit, 1j * unit[:, 1:]]), period)
-    unknowns = 2 * harmonics + 1
+    basis, unknowns = Periodic.basis(harmonics, period), 2 * harmonics + 1
     columns, errors, misfits, spare = [], [], [], 0
     for neuron, spikes in enumerate(example.spikes):
         subject = f"{name}, output {neuron}"
@@ -197,9 +190,7 @@ def _polish(
     members = [np.equal.outer(owner, np.arange(size)).astype(float) for owner in owners]
 
     def fit(a: Array, b: Array) -> Array:
-        return np.linalg.lstsq(np.concatenate([a.real, a.imag]), np.concatenate([b.real, b.imag]))[
-            0
-        ]
+        return np.linalg.lstsq(np.r_[a.real, a.imag], np.r_[b.real, b.imag])[0]
 
     for _ in range(6):
         waves = [np.exp(turns * each) / period for each in times]
@@ -211,19 +202,13 @@ def _polish(
     return times
 
 
-def _constraints(examples: Sequence[Example], neuron: int, encoder: Encoder) -> tuple[Array, Array]:
-    a = [np.diff(each.integral(each.spikes[neuron]), axis=0) for each in examples]
-    b = [encoder.areas(each.spikes[neuron]) for each in examples]
-    return np.concatenate(a), np.concatenate(b)
-
-
 def _second_layer(
     examples: Sequence[Example], output: Encoder, drives: Sequence[_Drive]
 ) -> dict[str, Solution]:
     """The hidden spikes must explain the outputs about as well as any filtered signal can."""
     solutions, misfits = {}, []
     for neuron in range(len(examples[0].spikes)):
-        a, b = _constraints(examples, neuron, output)
+        a, b = constraints(examples, neuron, output)
         found = solutions[f"output {neuron}"] = solve(a, b, f"output {neuron}")
         if found.condition > MOST_ALIKE:
             raise Undetermined(f"the hidden neurons fire too alike to be told apart: {TELL_APART}")
@@ -236,7 +221,7 @@ def _second_layer(
             f"the hidden neurons cannot be told apart, as no fit explains the outputs: {TELL_APART}"
         )
     # Two neurons that fire almost together also fit as one with their sum, and a faint ghost.
-    strengths = np.linalg.norm(_matrix(solutions), axis=1)
+    strengths = np.linalg.norm(weights_of(solutions), axis=1)
     if strengths.min() < FAINTEST * strengths.max():
         raise Undetermined(f"a hidden neuron is too faint to be told apart: {TELL_APART}")
     return {name: require_trust(found, name) for name, found in solutions.items()}
@@ -246,8 +231,8 @@ def _hidden_neuron(
     examples: Sequence[Example], neuron: int, hidden: Encoder, period: float
 ) -> Solution:
     subject = f"hidden {neuron}"
-    a, b = _constraints(examples, neuron, hidden)
-    found = solve(a, b, subject, spare=2)
+    a, b = constraints(examples, neuron, hidden)
+    found = solve(a, b, subject, spare=SPARE)
     # No spike may be missing before the first or after the last, either.
     misfits = [np.abs(a @ found.weights - b).max()]
     grid = np.linspace(0, period, 2049)

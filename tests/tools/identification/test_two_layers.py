@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from tools.identification.exact import Periodic, encode, filtered_spikes
+from tools.identification.exact import Encoder, Periodic, encode, filtered_spikes
 from tools.identification.least_squares import Undetermined
-from tools.identification.two_layers import Encoder, Example, recover_two_layers
+from tools.identification.tem_layer import Example
+from tools.identification.two_layers import recover_two_layers
 
 HIDDEN, OUTPUT = Encoder(1, 0.2, 2.5), Encoder(1, 0.8, 150)
 FIRST = np.array([[0.9, -0.4], [0.3, 0.8]])

@@ -1,4 +1,7 @@
-"""Adam's recovery of a spiking network's weights from its spike times."""
+"""Adam's recovery of a spiking network's weights from its spike times.
+
+The signs follow the paper's equation 1, since its equation 4 has a slip.
+"""
 
 from collections.abc import Sequence
 from functools import partial

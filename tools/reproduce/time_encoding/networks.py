@@ -9,9 +9,9 @@ import runtime
 from runtime.engine.outputs import Spikes, concatenate
 from runtime.parameters import Array
 from tools.identification.exact import Encoder, Periodic, encode, filtered_spikes
-from tools.identification.least_squares import Undetermined
-from tools.identification.tem_layer import recover_layer, sampled_integral
-from tools.identification.two_layers import Example, recover_two_layers
+from tools.identification.least_squares import Undetermined, weights_of
+from tools.identification.tem_layer import Example, constraints, recover_layer, sampled_integral
+from tools.identification.two_layers import recover_two_layers
 
 INPUTS, OUTPUTS, BAND = 20, 5, 15  # the band is in harmonics of a period of 1 s
 LAYER = Encoder(1, 0.3, 12)  # 20 spikes a period
@@ -44,18 +44,16 @@ def _shaken(rng: np.random.Generator, spikes: Array, noise: float, encoder: Enco
 
 def _least_squares(examples: Sequence[Example], neuron: int, encoder: Encoder) -> Array:
     """The shortest solution, however few the constraints: it never refuses."""
-    a = [np.diff(each.integral(each.spikes[neuron]), axis=0) for each in examples]
-    b = [encoder.areas(each.spikes[neuron]) for each in examples]
-    return np.linalg.lstsq(np.concatenate(a), np.concatenate(b))[0]
+    return np.asarray(np.linalg.lstsq(*constraints(examples, neuron, encoder))[0], np.float64)
 
 
 class OneLayer:
-    """20 inputs to 5 encoders."""
+    """20 inputs to 5 encoders, shown up to eight examples."""
 
-    def __init__(self, seed: Sequence[int], examples: int = 8) -> None:
+    def __init__(self, seed: Sequence[int]) -> None:
         self.rng = np.random.default_rng(seed)
         self.weights = self.rng.uniform(-1, 1, (INPUTS, OUTPUTS))
-        self.signals = [_signal(self.rng, INPUTS, BAND) for _ in range(examples)]
+        self.signals = [_signal(self.rng, INPUTS, BAND) for _ in range(8)]
         self.spikes = [encode(each.mixed(self.weights), LAYER, 2) for each in self.signals]
 
     def seen(
@@ -71,10 +69,9 @@ class OneLayer:
 
     def error(self, examples: Sequence[Example]) -> Error:
         try:
-            solutions = recover_layer(examples, LAYER)
+            return relative(weights_of(recover_layer(examples, [LAYER] * OUTPUTS)), self.weights)
         except Undetermined:
             return None
-        return relative(np.stack([each.weights for each in solutions], axis=1), self.weights)
 
     def plain_error(self, examples: Sequence[Example]) -> float:
         columns = [_least_squares(examples, neuron, LAYER) for neuron in range(OUTPUTS)]
@@ -135,8 +132,7 @@ class TwoLayer:
         output = OUTPUT._replace(delta=OUTPUT.bias / count / 2)
         drives = self._drives(harmonics)
         spikes = [[t[:count] for t in encode(drive, output, 1.3)] for drive in drives]
-        unit = np.eye(harmonics + 1)
-        basis = Periodic(np.hstack([unit, 1j * unit[:, 1:]]), 1.0)
+        basis = Periodic.basis(harmonics, 1.0)
         fits = [_least_squares([Example(basis.integral, spikes[0])], j, output) for j in range(4)]
         plain = relative(basis.coefficients @ np.stack(fits, axis=1), drives[0].coefficients)
         return plain, worse(self._errors(spikes, output, harmonics))
