@@ -61,6 +61,12 @@ CALLS = (
 _SCRIPT = """import numpy as np, runtime, tools.api
 x, y = np.load('x{n}.npy'), np.load('y{n}.npy')
 """
+# A child's peak memory starts at its parent's, so a small process stands between.
+_METER = """import os, subprocess, sys
+_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=2).pid, 0)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+sys.exit(bool(status))
+"""
 
 
 def _write_inputs(n: int) -> None:
@@ -87,13 +93,11 @@ def _measure(row: str, n: int, out: str) -> tuple[float, float]:
     if row in CALLS:
         call = text if "." in name else f"tools.api.{text}"
         command = [sys.executable, "-c", _SCRIPT.format(n=n) + call]
-    with tempfile.TemporaryFile() as log:
-        process = subprocess.Popen(command, stdout=log, stderr=log)
-        _, process.returncode, usage = os.wait4(process.pid, 0)
-        if process.returncode:
-            log.seek(0)
-            sys.exit(f"{text}: {log.read().decode()}")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    done = subprocess.run([sys.executable, "-c", _METER, *command], capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(f"{text}: {done.stderr}")
+    seconds, megabytes = map(float, done.stdout.split())
+    return seconds, megabytes
 
 
 def main() -> None:
