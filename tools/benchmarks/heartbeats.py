@@ -1,6 +1,6 @@
 """The heartbeat graph on MIT-BIH records, beside plain baselines: `python -m ... RECORDS`."""
 
-import argparse
+import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -25,7 +25,8 @@ from tools.training.trainer import train
 from tools.tuning.tuner import Search, tune
 
 RATE = 360
-CLASSES = ("N", "V", "S", "F")
+CLASSES = ("N", "V")
+LEFT_OUT = ("119", "208")
 CUT = np.arange(-36, 108)  # ticks around a beat that the linear classifiers see: -100 to 300 ms
 BURST = 0.3  # s from a detection to its answer
 SEARCH = Search(("lif.weights", "lif.tau_mem"), generations=60)
@@ -66,32 +67,25 @@ def _graph_row(graph: Graph, recordings: Sequence[Recording]) -> list[str]:
     onsets = Streamer(recordings, SILENT).run(
         "detecting", graph, lambda out: np.round((out["answer"].times - BURST) * RATE).astype(int)
     )
-    f1 = [f"{scores['f1'][name]:.3f}" if name in scores["f1"] else "-" for name in CLASSES]
-    spikes = [f"{scores['spikes_per_event'][node]:.0f}" for node in ("adm", "lif")]
-    return [*_detection(recordings, onsets), *f1, *spikes]
+    return [*_detection(recordings, onsets), *(f"{scores['f1'][name]:.3f}" for name in CLASSES)]
 
 
 def _report(graphs: dict[str, Graph], linear: dict, recordings: Sequence[Recording]) -> str:
     cuts, truth = _cut_out(recordings)
-    rows = [["", "sensitivity", "precision", *(f"F1 {c}" for c in CLASSES), "adm", "lif"]]
+    rows = [["", "sensitivity", "precision", *(f"F1 {c}" for c in CLASSES)]]
     rows += [[title, *_graph_row(graph, recordings)] for title, graph in graphs.items()]
     for title, model in linear.items():
         f1 = f1_score(truth, model.predict(cuts), labels=CLASSES, average=None, zero_division=0)
-        cells = [f"{x:.3f}" if c in truth else "-" for c, x in zip(CLASSES, f1, strict=True)]
-        rows.append([f"{title}, given the beats", "-", "-", *cells, "-", "-"])
+        rows.append([f"{title}, given the beats", "-", "-", *(f"{x:.3f}" for x in f1)])
     peaks = [processing.xqrs_detect(_signal(r), RATE, verbose=False) for r in recordings]
-    rows.append(["XQRS detector", *_detection(recordings, peaks), *"-" * (len(CLASSES) + 2)])
+    rows.append(["XQRS detector", *_detection(recordings, peaks), "-", "-"])
     counts = ", ".join(f"{truth.count(name)} {name}" for name in sorted(set(truth)))
     return f"{len(truth)} beats: {counts}\n{table(rows)}"
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser("python -m tools.benchmarks.heartbeats")
-    parser.add_argument("records", type=Path, help="a folder of .hea, .dat and .atr files")
-    parser.add_argument("--leave-out", nargs="+", default=("119", "208"), metavar="RECORD")
-    arguments = parser.parse_args()
+def main(records: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        convert(arguments.records, Path(folder), arguments.leave_out)
+        convert(Path(records), Path(folder), LEFT_OUT)
         training, later, unseen = (
             find_recordings(f"{folder}/{part}", SourceRequest(RATE, 1), "test")
             for part in ("train", "test", "unseen")
@@ -113,4 +107,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -17,7 +17,6 @@ from tools.tables import markdown
 WINDOW, HOP = 2200, 220  # of the texture graph, in samples
 LAST = 20  # samples in the timed write: one chunk
 DECISIONS = 500
-IDLE_SECONDS = 2
 
 Encode = Callable[[int, np.ndarray], bytes]
 
@@ -28,11 +27,6 @@ def as_text(tick: int, values: np.ndarray) -> bytes:
 
 def as_frame(tick: int, values: np.ndarray) -> bytes:
     return encode_frame(tick // LAST, Type.FLOAT32, tick, 1, values.astype("<f4").tobytes())
-
-
-def cpu_seconds(pid: int) -> float:
-    tasks = Path(f"/proc/{pid}/task").glob("*/schedstat")
-    return sum(int(task.read_text().split()[0]) for task in tasks) / 1e9
 
 
 def time_answers(port: int, answers: int, encode: Encode, echoes: bool) -> list[float]:
@@ -60,22 +54,18 @@ def measure(name: str, command: list[str], encode: Encode) -> list[str]:
         try:
             assert process.stdout
             delays = time_answers(port, process.stdout.fileno(), encode, command[0] == "cat")
-            before = cpu_seconds(process.pid)
-            time.sleep(IDLE_SECONDS)
-            idle = (cpu_seconds(process.pid) - before) / IDLE_SECONDS
         finally:
             process.terminate()
     os.close(port)
     os.close(device)
-    figures = (f"{1e3 * delay:.2f} ms" for delay in np.percentile(delays, [50, 99, 100]))
-    return [name, *figures, f"{idle:.2%}"]
+    return [name, *(f"{1e3 * delay:.2f} ms" for delay in np.percentile(delays, [50, 99, 100]))]
 
 
 def main() -> None:
     run = [str(Path(sys.executable).with_name("runtime")), "run", "texture"]
     run += ["--input", "serial:PORT", "--chunk", str(LAST)]
     rows = [
-        ["Reader", "p50", "p99", "Longest", "Idle CPU"],
+        ["Reader", "p50", "p99", "Longest"],
         measure("`cat`", ["cat", "PORT"], as_text),
         measure("`runtime run`, text", run, as_text),
         measure("`runtime run`, frames", run, as_frame),

@@ -130,12 +130,11 @@ def main() -> int:
     began = time.process_time()
     ticks, wrong, growth = soak(seconds)
     print(f"{ticks:,} ticks ({ticks / 2**32:.3f} × 2³²) in {time.process_time() - began:.0f} CPU s")
-    checks = [
+    rows: list[tuple[str, object, bool]] = [
         ("ticks missing", seconds * RATE - ticks, ticks == seconds * RATE),
         ("seconds with a wrong time stamp", wrong, not wrong),
         ("range of resident memory, bytes", growth, growth <= MOST_GROWTH),
     ]
-    rows: list[tuple[str, object, bool]] = list(checks)
     for name in ("small", "texture", "one_spike", "heartbeat"):
         ratios = silence_ratios(load_graph(SMALL if name == "small" else name))
         for when, ratio in zip(("from the start", "after a burst"), ratios, strict=True):

@@ -30,7 +30,7 @@ def replay(tmp_path, monkeypatch):
 def board(tmp_path):
     from tools.benchmarks.faults.board import Board
 
-    with contextlib.closing(Board(tmp_path / "port", "frames", latest=600)) as board:
+    with contextlib.closing(Board(tmp_path / "port", latest=600)) as board:
         yield board
 
 

@@ -18,7 +18,7 @@ from tools.benchmarks.faults.trial import HOP, KINDS, Fault, find_logrotate, run
 
 @pytest.mark.skipif(not find_logrotate(), reason="no logrotate")
 def test_after_every_kind_of_fault_each_decision_is_there_once_or_in_a_gap(tmp_path):
-    trial = run_trial(tmp_path, 16, seed=1120, form="frames")  # no kill cuts another fault short
+    trial = run_trial(tmp_path, 16, seed=1120)  # no kill cuts another fault short
     log = "\n".join(trial.service.log)
     assert {fault.kind for fault in trial.faults} == set(KINDS)
     for words in ("resuming at", "port is gone", "cannot write", "stalled", "were missed"):

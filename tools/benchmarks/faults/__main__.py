@@ -20,7 +20,6 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=10, help="default 10")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--format", choices=("frames", "text"), default="frames")
     parser.add_argument("--out", type=Path, help="a new folder, in which to keep the files and log")
     arguments = parser.parse_args()
     if sys.platform != "linux":
@@ -36,7 +35,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as scratch:
         folder = (arguments.out or Path(scratch)).resolve()
         folder.mkdir(parents=True, exist_ok=True)
-        trial = run_trial(folder, 60 * arguments.minutes, arguments.seed, arguments.format)
+        trial = run_trial(folder, 60 * arguments.minutes, arguments.seed)
         (folder / "log.txt").write_text("\n".join(trial.service.log))
         findings, (samples, misplaced) = audit(trial), audit_recording(trial)
         files = sum(len(pieces(folder, name)) for name in FILES)
@@ -71,7 +70,6 @@ def main() -> int:
         ("runs that failed", crashes, not crashes),
     ]
     print(table([(what, value, "ok" if fits else "FAILED") for what, value, fits in checks]))
-    print(f"longest wait for the watchdog's signal: {trial.service.longest_silence:.2f} s")
     return 0 if all(fits for *_, fits in checks) else 1
 
 

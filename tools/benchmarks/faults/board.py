@@ -3,7 +3,6 @@
 import contextlib
 import os
 import select
-import termios
 import threading
 import time
 import tty
@@ -20,9 +19,9 @@ _PER_WRITE = 5
 class Board:
     """It never waits: as on a wire, what is sent while nobody has the port open is lost."""
 
-    def __init__(self, link: Path, form: str, latest: float = 0.2) -> None:
+    def __init__(self, link: Path, latest: float = 0.2) -> None:
         """A real board is never late, so it skips what is over `latest` seconds overdue."""
-        self.link, self.form, self._latest = link, form, latest
+        self.link, self._latest = link, latest
         self.began, self.unix_began = time.monotonic(), time.time()
         self.pauses: list[tuple[float, float]] = []  # in which this computer did not run it
         self._port: int | None = None
@@ -49,14 +48,6 @@ class Board:
                 os.close(self._port)
                 self._port = None
 
-    def drain(self) -> None:
-        """Discards what nobody has read, as a UART's driver does when its port is closed."""
-        if self._port is not None:
-            with self._guard:
-                device = os.open(self.link, os.O_RDWR | os.O_NOCTTY)
-                termios.tcflush(device, termios.TCIFLUSH)
-                os.close(device)
-
     def close(self) -> None:
         self._closed = True
         self._thread.join()
@@ -76,10 +67,7 @@ class Board:
             tick += _PER_WRITE
 
     def _encode(self, tick: int) -> bytes:
-        values = np.arange(tick, tick + _PER_WRITE) / RATE
-        if self.form == "text":
-            return b"".join(b"%.3f\r\n" % value for value in values)
-        data = values.astype("<f4").tobytes()
+        data = (np.arange(tick, tick + _PER_WRITE) / RATE).astype("<f4").tobytes()
         return encode_frame(tick // _PER_WRITE, Type.FLOAT32, tick, 1, data)
 
 

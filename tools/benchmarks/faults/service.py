@@ -8,11 +8,8 @@ import resource
 import socket
 import subprocess
 import threading
-import time
 from pathlib import Path
 from typing import IO
-
-_WATCHDOG = 2.0  # seconds; the run reports four times as often
 
 
 class Service:
@@ -21,12 +18,10 @@ class Service:
         self.stdout: list[bytes] = []
         self.statuses: list[int] = []
         self.ready = False
-        self.longest_silence = 0.0  # that the watchdog has heard
         self.reading = threading.Event()
         self.reading.set()
         self._command, self._folder = command, folder
         self._file_limit = resource.getrlimit(resource.RLIMIT_FSIZE)[0]
-        self._heard = 0.0
         self._readers: list[threading.Thread] = []
         self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         self._socket.bind(str(folder / "notify"))
@@ -34,10 +29,7 @@ class Service:
         self._start()
 
     def _start(self) -> None:
-        told = {
-            "NOTIFY_SOCKET": self._socket.getsockname(),
-            "WATCHDOG_USEC": f"{_WATCHDOG * 1e6:.0f}",
-        }
+        told = {"NOTIFY_SOCKET": self._socket.getsockname(), "WATCHDOG_USEC": "2000000"}
         self.process = subprocess.Popen(
             self._command,
             cwd=self._folder,
@@ -67,10 +59,7 @@ class Service:
     def tend(self) -> None:
         with contextlib.suppress(BlockingIOError):
             while message := self._socket.recv(64):
-                if self.ready:
-                    self.longest_silence = max(self.longest_silence, time.monotonic() - self._heard)
                 self.ready |= message == b"READY=1"
-                self._heard = time.monotonic()
         if self.process.poll() is not None:
             self.ready = False
             self.statuses.append(self.process.returncode)

@@ -103,14 +103,8 @@ def _logrotate(folder: Path, style: str) -> None:
     config = folder / "logrotate.conf"
     config.write_text(f"{names} {{\n{style}\nrotate 1000\nmissingok\nnotifempty\n}}\n")
     config.chmod(0o644)
-    job = [
-        str(find_logrotate()),
-        "--force",
-        "--state",
-        str(folder / "logrotate.state"),
-        str(config),
-    ]
-    subprocess.run(job, check=True)
+    state = folder / "logrotate.state"
+    subprocess.run([str(find_logrotate()), "--force", "--state", state, config], check=True)
 
 
 def _inflict(trial: Trial, kind: str, number: int) -> Callable[[], None]:
@@ -129,19 +123,16 @@ def _inflict(trial: Trial, kind: str, number: int) -> Callable[[], None]:
         return lambda: service.limit_files(usual)
     if kind == "kill":
         service.kill()
-        if trial.board.form == "text":  # stale frames say when they were sent, and lines cannot
-            trial.board.drain()
     else:
         _logrotate(trial.folder, "create" if kind == "rename" else kind)
         service.process.send_signal(signal.SIGHUP)
     return lambda: None
 
 
-def run_trial(folder: Path, seconds: float, seed: int, form: str) -> Trial:
+def run_trial(folder: Path, seconds: float, seed: int) -> Trial:
     """`seconds` count while the run is up, so a slow start takes nothing from the trial."""
     _train(folder, seconds)
-    # Text has no count, so only a long skip can be told from a delay.
-    board = Board(folder / "port", form, latest=1.0 if form == "text" else 0.2)
+    board = Board(folder / "port")
     trial = Trial(folder, board, Service(_command(board, seconds), folder))
     try:
         _drive(trial, draw_faults(seconds, seed), seconds)
