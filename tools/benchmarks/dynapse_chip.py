@@ -8,7 +8,8 @@ from runtime.errors import no_notices
 from runtime.graph.validation import load_graph
 from runtime.parallel import thread_map
 from tools.stimuli.demo import Demo
-from tools.stimuli.families import CHIP_FAMILIES, recordings
+from tools.stimuli.event_demos import recordings
+from tools.stimuli.families import CHIP_FAMILIES
 from tools.tables import table
 from tools.training.evaluation import evaluate
 from tools.training.trainer import train

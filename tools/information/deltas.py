@@ -1,9 +1,10 @@
 """Chooses a modulator's steps by the information that they buy with each spike."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from runtime.errors import InputError
 from runtime.graph.validation import Graph
@@ -15,17 +16,13 @@ from tools.information.estimators import ranked_information, ranks
 SHARES = np.geomspace(1 / 2, 1 / 256, 22)  # of a channel's swing
 
 
-@dataclass(frozen=True)
-class Sweep:
+class Sweep(NamedTuple):
     """Each array is `[steps, channels]`, from coarse to fine."""
 
     deltas: Array
     bits: Array
     spikes_per_second: Array
-    chosen: list[int]  # by channel
-
-    def best(self, values: Array) -> Array:
-        return values[self.chosen, np.arange(len(self.chosen))]
+    chosen: NDArray[np.intp]  # each channel's step
 
 
 def sweep_deltas(
@@ -55,7 +52,7 @@ def sweep_deltas(
                 f"need {rates.min(axis=0).max() * len(signal.varying):.3g}"
             )
         gain = np.where(fits, bits, -np.inf)
-    return Sweep(deltas, bits, rates, gain.argmax(axis=0).tolist())
+    return Sweep(deltas, bits, rates, gain.argmax(axis=0))
 
 
 def _follow(graph: Graph, signal: EncoderInput, delta: Array) -> tuple[Array, Array]:

@@ -81,10 +81,11 @@ def _modulator(
     graph: Graph, name: str, recordings: Sequence[Recording], budget: float | None
 ) -> Curve:
     """The curve scales all channels' steps together, around the chosen ones."""
-    sweep = sweep_deltas(graph, name, recordings, budget)
-    best, chosen = sweep.best(sweep.deltas), np.array(sweep.chosen)
-    shifts = np.arange(-chosen.min(), len(sweep.deltas) - chosen.max())
-    cells = chosen + shifts[:, None], np.arange(len(chosen))
+    deltas, bits, rates, chosen = sweep_deltas(graph, name, recordings, budget)
+    channels = np.arange(len(chosen))
+    best = deltas[chosen, channels]
+    shifts = np.arange(-chosen.min(), len(deltas) - chosen.max())
+    cells = chosen + shifts[:, None], channels
     settings: dict[str, object] = {f"{name}.delta": best if best.size > 1 else best.item()}
     given: Any = dict(graph.nodes[name].node)["delta"]
     if given is not None:
@@ -92,9 +93,9 @@ def _modulator(
     return Curve(
         name,
         "delta" if best.size == 1 else "median delta",
-        np.median(sweep.deltas[cells], axis=1).tolist(),
-        sweep.bits[cells].sum(axis=1).tolist(),
-        sweep.spikes_per_second[cells].sum(axis=1).tolist(),
+        np.median(deltas[cells], axis=1).tolist(),
+        bits[cells].sum(axis=1).tolist(),
+        rates[cells].sum(axis=1).tolist(),
         int(chosen.min()),
         settings,
     )

@@ -15,12 +15,12 @@ from runtime.errors import InputError, suggest
 from runtime.parameters import Array
 from runtime.quantities import counted
 from tools.data.annotations import HALF_SPAN
-from tools.reproduce.information.mit_bih import TRAINING_SHARE, read_record
+from tools.reproduce.information.mit_bih import TRAINING_SHARE, headers_in, read_record
 
 
 def convert(records: Path, out: Path, leave_out: Collection[str] = ()) -> dict[str, int]:
     """Writes `train/`, `test/` and, for records left out, `unseen/`. Returns their beat counts."""
-    headers = [p for p in sorted(records.glob("[!.]*.hea")) if p.with_suffix(".atr").is_file()]
+    headers = headers_in(records)
     if not headers:
         raise InputError(f"{records}: no records; expected files such as 100.hea, .dat and .atr")
     known = [header.stem for header in headers]

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Cell = str | int | float | None  # None: not measured
+Row = Mapping[str, Cell]  # by column
 Json = Cell | Sequence["Json"] | Mapping[str, "Json"]
 
 
@@ -25,6 +26,11 @@ class Table:
     columns: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     digits: int = 3  # after the point, when printed
+
+    @staticmethod
+    def of(title: str, rows: Sequence[Row], digits: int = 3) -> "Table":
+        """The first row names the columns. A later one may leave some unmeasured."""
+        return Table(title, list(rows[0]), [[*map(row.get, rows[0])] for row in rows], digits)
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,15 @@
 """Twelve equal tones, one in each twelfth of 0 to 125 Hz. Their sum starts at 0, within ±1."""
 
-import itertools
+import sys
 from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
 import numpy as np
 
 from runtime.errors import InputError
-from runtime.io.source import Samples, Source, SourceRequest
-from tools.stimuli.demo import Demo, Purpose
+from runtime.io.source import Samples
+from tools.data.recordings import Purpose
+from tools.stimuli.demo import Demo, Simulation
 
 BANDWIDTH, TONES = 125.0, 12
 SECONDS = 5.1  # five windows of a second, behind a decoder's delay
@@ -24,23 +25,16 @@ def tones(entropy: Sequence[int], rate: float, first: int, end: int) -> Samples:
     return (np.sin(angles) @ amplitudes).astype(np.float32)
 
 
-class BandLimited(Source):
-    def __init__(self, demo: Demo, request: SourceRequest) -> None:
-        self.name = "demo:band_limited"
-        self.rate = request.rate or request.graph_rate
-        if self.rate <= 2 * BANDWIDTH:
-            raise InputError(
-                f"{self.name} needs a rate over {2 * BANDWIDTH:g} Hz, not {self.rate:g} Hz"
-            )
-        self._entropy = demo.entropy("run")
-        self._end = np.inf if request.duration else round(SECONDS * self.rate)
+class Stream(Simulation):
+    def __init__(self, demo: Demo, rate: float, *, endless: bool) -> None:
+        super().__init__(demo, rate, endless=endless)
+        if rate <= 2 * BANDWIDTH:
+            raise InputError(f"{self.name} needs a rate over {2 * BANDWIDTH:g} Hz, not {rate:g} Hz")
 
     def blocks(self) -> Iterator[Samples]:
-        for first in itertools.takewhile(lambda at: at < self._end, itertools.count(0, BLOCK)):
-            yield tones(self._entropy, self.rate, first, int(min(first + BLOCK, self._end)))
-
-
-stream = BandLimited
+        end = sys.maxsize if self.endless else round(SECONDS * self.rate)
+        for first in range(0, end, BLOCK):
+            yield tones(self.demo.entropy("run"), self.rate, first, min(first + BLOCK, end))
 
 
 def recordings(demo: Demo, rate: float, purpose: Purpose) -> NoReturn:

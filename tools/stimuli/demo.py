@@ -2,7 +2,7 @@
 
 import importlib
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
 from urllib.parse import parse_qsl
@@ -11,16 +11,16 @@ from runtime.errors import InputError, suggest
 from runtime.io.source import Source, SourceRequest
 from tools.data.recordings import Purpose, Recording
 
+_FAMILIES = ("sinusoid", "gabor", "gauss", "double_gauss")
+# Each module has a `Stream` and `recordings`, and `OPTIONS` if it takes more than a seed.
 _MODULES = {
     "texture": "fingertip",
     "heartbeat": "ecg",
-    **{f"chip_{name}": "families" for name in ("sinusoid", "gabor", "gauss", "double_gauss")},
     "mackey_glass": "mackey_glass",
     "band_limited": "band_limited",
-    **dict.fromkeys(("pulse_waves", "action_potentials"), "waveforms"),
-    **dict.fromkeys(("sinusoid", "gabor", "gauss", "double_gauss", "families"), "families"),
+    **dict.fromkeys((*_FAMILIES, "families", "pulse_waves", "action_potentials"), "event_demos"),
+    **{f"chip_{name}": "event_demos" for name in _FAMILIES},
 }
-
 _OPTIONS = {
     "seed": ("a whole number", r"([0-9]{1,18})", int),
     "count": ("a whole number from 1 to 99999", r"([1-9][0-9]{0,4})", int),
@@ -38,6 +38,11 @@ class Demo:
     def entropy(self, purpose: Purpose, *more: int) -> list[int]:
         """Seeds a generator, so that running, training and testing never share a signal."""
         return [self.seed, ("run", "train", "test").index(purpose), *more]
+
+
+class Simulation(Source):
+    def __init__(self, demo: Demo, rate: float, *, endless: bool) -> None:
+        self.name, self.demo, self.rate, self.endless = f"demo:{demo.name}", demo, rate, endless
 
 
 def _parse(address: str, channels: int) -> tuple[ModuleType, Demo]:
@@ -62,7 +67,8 @@ def _parse(address: str, channels: int) -> tuple[ModuleType, Demo]:
 
 def open_demo(address: str, request: SourceRequest) -> Source:
     module, demo = _parse(address, request.channels)
-    return module.stream(demo, replace(request, graph_rate=_rate(address, request)))
+    rate = request.rate or _rate(address, request)
+    return module.Stream(demo, rate, endless=bool(request.duration))
 
 
 def demo_recordings(address: str, request: SourceRequest, purpose: Purpose) -> list[Recording]:

@@ -6,18 +6,17 @@ shapes, baseline wander, muscle noise and mains hum. The numbers are plausible, 
 
 import itertools
 from collections.abc import Iterator
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from runtime.io.array_source import ArraySource
-from runtime.io.source import Samples, Source, SourceRequest
+from runtime.io.source import Samples
 from runtime.parameters import Array
 from tools.data.annotations import HALF_SPAN
 from tools.data.labels import Labels
-from tools.data.recordings import Recording
-from tools.stimuli.demo import Demo, Purpose
+from tools.data.recordings import Purpose, Recording
+from tools.stimuli.demo import Demo, Simulation
 
 SUBJECT_SECONDS = 30.0
 SUBJECTS = {"run": 2, "train": 80, "test": 40}
@@ -99,18 +98,16 @@ def subject(rate: float, entropy: list[int]) -> Subject:
     return Subject(signal.astype(np.float32)[:, None], times, classes)
 
 
-class Ecg(Source):
+class Stream(Simulation):
     """Two subjects, one after the other; ever more if a duration is asked for."""
 
-    def __init__(self, demo: Demo, request: SourceRequest) -> None:
-        self.name = "demo:heartbeat"
-        self.rate = request.rate or request.graph_rate
-        self._endless = request.duration is not None
-        self._subject = lru_cache(4)(lambda index: subject(self.rate, demo.entropy("run", index)))
+    def __init__(self, demo: Demo, rate: float, *, endless: bool) -> None:
+        super().__init__(demo, rate, endless=endless)
+        self._subject = lru_cache(4)(lambda index: subject(rate, demo.entropy("run", index)))
 
     def blocks(self) -> Iterator[Samples]:
         level = np.float32(0)
-        for index in itertools.count() if self._endless else range(SUBJECTS["run"]):
+        for index in itertools.count() if self.endless else range(SUBJECTS["run"]):
             samples = self._subject(index).samples
             samples = samples + (level - samples[0])  # a step would look like a beat
             level = samples[-1, 0]
@@ -124,14 +121,11 @@ class Ecg(Source):
         return classes[last] if last >= 0 and since - times[last] < _LONGEST_ANSWER else None
 
 
-stream = Ecg
-
-
 def recordings(demo: Demo, rate: float, purpose: Purpose) -> list[Recording]:
     def recording(index: int) -> Recording:
         name = f"demo:heartbeat subject {index + 1}"
         samples, times, classes = subject(rate, demo.entropy(purpose, index))
         labels = Labels(times - HALF_SPAN, times + HALF_SPAN, classes)
-        return Recording(name, partial(ArraySource, name, rate, samples), labels)
+        return Recording.in_memory(name, rate, samples, labels)
 
     return [recording(index) for index in range(SUBJECTS[purpose])]

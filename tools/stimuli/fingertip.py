@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from runtime.io.array_source import ArraySource
-from runtime.io.source import Samples, Source, SourceRequest
+from runtime.io.source import Samples, Source
 from tools.data.labels import Labels
-from tools.data.recordings import Recording
-from tools.stimuli.demo import Demo, Purpose
+from tools.data.recordings import Purpose, Recording
+from tools.stimuli.demo import Demo, Simulation
 
 
 class Surface(NamedTuple):
@@ -65,39 +65,27 @@ def slide(surface: Surface, rate: float, entropy: list[int]) -> Samples:
     return (0.1 * sensed).astype(np.float32)[:, None]
 
 
-class Fingertip(Source):
+class Stream(Simulation):
     """One slide on each surface; round and round if a duration is asked for."""
 
-    def __init__(self, demo: Demo, request: SourceRequest) -> None:
-        self.name = "demo:texture"
-        self.rate = request.rate or request.graph_rate
-        self._demo = demo
-        self._endless = request.duration is not None
-
     def blocks(self) -> Iterator[Samples]:
-        surfaces = itertools.cycle(SURFACES.values()) if self._endless else SURFACES.values()
+        surfaces = itertools.cycle(SURFACES.values()) if self.endless else SURFACES.values()
         for index, surface in enumerate(surfaces):
-            yield slide(surface, self.rate, self._demo.entropy("run", index))
+            yield slide(surface, self.rate, self.demo.entropy("run", index))
 
     def truth(self, time: float) -> str:
         """The surface under the finger just before that time."""
         return list(SURFACES)[int(max(time - 1e-6, 0) / SLIDE_SECONDS) % len(SURFACES)]
 
 
-stream = Fingertip
-
-
 def recordings(demo: Demo, rate: float, purpose: Purpose) -> list[Recording]:
     def source(name: str, surface: Surface, entropy: list[int]) -> Source:
         return ArraySource(name, rate, slide(surface, rate, entropy))
 
-    return [
-        Recording(
-            name,
-            partial(source, name, surface, demo.entropy(purpose, kind, index)),
-            Labels.whole(label),
-        )
-        for kind, (label, surface) in enumerate(SURFACES.items())
-        for index in range(30 if purpose == "train" else 10)
-        for name in [f"demo:texture {label} {index + 1}"]
-    ]
+    found = []
+    for kind, (label, surface) in enumerate(SURFACES.items()):
+        for index in range(30 if purpose == "train" else 10):
+            name, entropy = f"demo:texture {label} {index + 1}", demo.entropy(purpose, kind, index)
+            opener = partial(source, name, surface, entropy)
+            found.append(Recording(name, opener, Labels.whole(label)))
+    return found

@@ -6,15 +6,12 @@ One sample is 0.1 of its time, whatever the rate, so a cycle is about 55 samples
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from functools import partial
 
 import numpy as np
 
-from runtime.io.array_source import ArraySource
-from runtime.io.source import Samples, Source, SourceRequest
-from tools.data.labels import Labels
-from tools.data.recordings import Recording
-from tools.stimuli.demo import Demo, Purpose
+from runtime.io.source import Samples
+from tools.data.recordings import Purpose, Recording
+from tools.stimuli.demo import Demo, Simulation
 
 STEP, STEPS_PER_SAMPLE, DELAY_STEPS = 0.01, 10, 200
 DELAYS_PER_BLOCK = 50  # 1000 samples
@@ -44,20 +41,12 @@ def series(entropy: Sequence[int], thousands: int) -> Samples:
     return np.concatenate(list(itertools.islice(_blocks(entropy), thousands)))
 
 
-class MackeyGlass(Source):
-    def __init__(self, demo: Demo, request: SourceRequest) -> None:
-        self.name = "demo:mackey_glass"
-        self.rate = request.rate or request.graph_rate
-        self._entropy = demo.entropy("run")
-        self._count = None if request.duration else BLOCKS["run"]
-
+class Stream(Simulation):
     def blocks(self) -> Iterator[Samples]:
-        return itertools.islice(_blocks(self._entropy), self._count)
-
-
-stream = MackeyGlass
+        count = None if self.endless else BLOCKS["run"]
+        return itertools.islice(_blocks(self.demo.entropy("run")), count)
 
 
 def recordings(demo: Demo, rate: float, purpose: Purpose) -> list[Recording]:
-    name, samples = "demo:mackey_glass", series(demo.entropy(purpose), BLOCKS[purpose])
-    return [Recording(name, partial(ArraySource, name, rate, samples), Labels.whole(""))]
+    samples = series(demo.entropy(purpose), BLOCKS[purpose])
+    return [Recording.in_memory("demo:mackey_glass", rate, samples)]

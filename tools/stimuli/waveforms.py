@@ -3,24 +3,15 @@
 They are drawn from sums of bumps, and are no model of an artery or a cell.
 """
 
-import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from runtime.io.array_source import ArraySource
-from runtime.io.source import Samples
 from runtime.parameters import Array
-from tools.data.labels import Labels
-from tools.data.recordings import Recording
-from tools.stimuli.demo import Demo, Purpose
-from tools.stimuli.event_stream import EventStream
+from tools.stimuli.events import Event
 
-OPTIONS = ("snr", "count")
 GAPS = (0.75, 1.5)  # the shortest and longest silence, in waveform lengths
-COUNTS = {"run": 20, "train": 1000, "test": 1000}
 
 
 def _bump(phase: Array, centre: float, width: float) -> Array:
@@ -59,20 +50,6 @@ class Kind:
     spread: float  # of a waveform's traits around its class's
     noise: float  # the deviation of the white noise on a waveform
 
-    @property
-    def seconds(self) -> float:
-        return self.ticks / self.rate
-
-    def draw(self, rng: np.random.Generator, rate: float) -> Iterator[tuple[str, Array]]:
-        """Labels and waveforms without end. The classes are the same for every generator."""
-        levels = np.tile(np.linspace(0, 1, self.classes), (6, 1))
-        traits = np.random.default_rng(0).permuted(levels, axis=1).T
-        phase = np.linspace(0, 1, max(round(self.seconds * rate), 1), endpoint=False)
-        while True:
-            index = int(rng.integers(self.classes))
-            wave = self.shape(phase, rng.normal(traits[index], self.spread))
-            yield f"{self.noun}_{index + 1:02}", wave + rng.normal(0, self.noise, len(phase))
-
 
 KINDS = {
     "pulse_waves": Kind(_pulse_wave, 500, 400, "site", 13, spread=0.2, noise=0.005),
@@ -80,55 +57,26 @@ KINDS = {
 }
 
 
-@dataclass(frozen=True)
-class Waveform:
-    label: str
-    start: int  # in ticks
-    gap: Samples  # the silence before it
-    samples: Samples
-
-
 def waveforms(
     kind: Kind, rate: float, entropy: Sequence[int], snr: float | None = None
-) -> Iterator[Waveform]:
+) -> Iterator[Event]:
     """Without end. The noise that `snr` adds fills the gaps too; without it they are silent."""
     shapes, gaps, noise = np.random.default_rng(entropy).spawn(3)
     typical = kind.shape(np.linspace(0, 1, kind.ticks), np.full(6, 0.5))
     deviation = 0 if snr is None else np.sqrt(np.mean(typical**2)) / 10 ** (snr / 20)
+    # The classes are the same for every seed.
+    levels = np.tile(np.linspace(0, 1, kind.classes), (6, 1))
+    traits = np.random.default_rng(0).permuted(levels, axis=1).T
+    phase = np.linspace(0, 1, max(round(kind.ticks / kind.rate * rate), 1), endpoint=False)
     tick = 0
-    for label, wave in kind.draw(shapes, rate):
+    while True:
+        index = int(shapes.integers(kind.classes))
+        wave = kind.shape(phase, shapes.normal(traits[index], kind.spread))
+        wave += shapes.normal(0, kind.noise, len(phase))
         gap = round(gaps.uniform(*GAPS) * len(wave))
         block = np.concatenate([np.zeros(gap), wave]).astype(np.float32)[:, None]
         if deviation:
             block += noise.normal(0, deviation, block.shape)
-        yield Waveform(label, tick + gap, block[:gap], block[gap:])
+        start, end = (tick + gap) / rate, (tick + len(block)) / rate
+        yield Event(f"{kind.noun}_{index + 1:02}", block[gap:], block[:gap], start, end)
         tick += len(block)
-
-
-class WaveformStream(EventStream):
-    def blocks(self) -> Iterator[Samples]:
-        demo = self.demo
-        endless = waveforms(KINDS[demo.name], self.rate, demo.entropy("run"), demo.snr)
-        for waveform in itertools.islice(endless, self.count):
-            middle = (waveform.start + len(waveform.samples) / 2) / self.rate
-            self.remember(middle, waveform.label)
-            yield np.concatenate([waveform.gap, waveform.samples])
-        yield waveform.gap  # in which the last answer can come
-
-
-stream = partial(WaveformStream, usual_count=COUNTS["run"])
-
-
-def labelled_stream(name: str, drawn: Sequence[Waveform], rate: float) -> Recording:
-    starts = np.array([waveform.start for waveform in drawn])
-    ends = starts + len(drawn[0].samples)
-    labels = Labels(starts / rate, ends / rate, [waveform.label for waveform in drawn])
-    parts = [part for waveform in drawn for part in (waveform.gap, waveform.samples)]
-    samples = np.concatenate([*parts, drawn[-1].gap])
-    return Recording(name, partial(ArraySource, name, rate, samples), labels)
-
-
-def recordings(demo: Demo, rate: float, purpose: Purpose) -> list[Recording]:
-    endless = waveforms(KINDS[demo.name], rate, demo.entropy(purpose), demo.snr)
-    drawn = list(itertools.islice(endless, demo.count or COUNTS[purpose]))
-    return [labelled_stream(f"demo:{demo.name}", drawn, rate)]

@@ -3,7 +3,11 @@ import itertools
 import numpy as np
 import pytest
 
-from tools.stimuli.waveforms import KINDS, labelled_stream, waveforms
+from runtime.io.source import SourceRequest
+from tools.stimuli.demo import demo_recordings
+from tools.stimuli.events import labelled_stream
+from tools.stimuli.families import FAMILIES
+from tools.stimuli.waveforms import KINDS, waveforms
 
 
 def drawn(name, count, seed=0, snr=None):
@@ -37,3 +41,8 @@ def test_noise_fills_the_gaps_at_the_level_asked_for():
         np.mean([w.samples**2 for w in clean])
     )
     assert ratio == pytest.approx(0.1, rel=0.1)
+
+
+def test_mixed_families_are_classes_even_where_only_one_was_drawn():
+    (stream,) = demo_recordings("families?count=1", SourceRequest(5000, 1), "test")
+    assert stream.labels.classes[0] in FAMILIES and stream.labels.targets is None

@@ -3,7 +3,7 @@ import pytest
 import soundfile
 
 from tools.stimuli.demo import Demo
-from tools.stimuli.families import recordings
+from tools.stimuli.event_demos import recordings
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import pytest
 from runtime.graph.validation import load_graph
 from tests.conftest import ROOT
 from tools.stimuli.demo import Demo
-from tools.stimuli.families import recordings
+from tools.stimuli.event_demos import recordings
 from tools.tuning.delta_rule import best_delta
 from tools.tuning.evolution import Generation, evolve
 from tools.tuning.journal import Journal

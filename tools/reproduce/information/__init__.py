@@ -1,13 +1,14 @@
 """El Ferdaoussi et al.: populations of encoders, grown one neuron at a time by information."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from runtime.errors import no_notices
+from runtime.parallel import one_core
 from tools.progress import SHOWN
-from tools.reproduce.information import tables, tasks
+from tools.reproduce.information import tasks
 from tools.reproduce.information.study import (
     INFORMATION_SAMPLES,
     LEVELS,
@@ -17,6 +18,7 @@ from tools.reproduce.information.study import (
     Outcome,
     study,
 )
+from tools.reproduce.information.tables import draw, tables
 from tools.reproduce.report import Json, Report, Settings
 from tools.stimuli.waveforms import KINDS
 
@@ -39,34 +41,28 @@ FULL, QUICK = Effort(10, 400, 200, 5), Effort(1, 300, 150, 1)
 def run(settings: Settings) -> Report:
     effort = QUICK if settings.quick else FULL
     beats = None if settings.data is None else tasks.heartbeats(settings.data)
-    found: dict[str, list[Outcome]] = {}
+    by_seed: dict[str, list[Outcome]] = {}
     for index in range(effort.seeds):
         SHOWN.say(f"seed {index + 1} of {effort.seeds}")
         seed = settings.seed * effort.seeds + index
         drawn = [tasks.simulated(name, seed, effort.training, effort.test) for name in KINDS]
         if beats is not None:
             drawn.append(beats.sample(np.random.default_rng(seed), effort.training, effort.test))
-        for task in drawn:
-            found.setdefault(task.name, []).append(study(task, seed, effort.sizes_searched))
-    shown = {name: tables.by_size(name, outcomes) for name, outcomes in found.items()}
-    shown |= {
-        "exhaustive": tables.exhaustive(found),
-        "word_length": tables.word_length(found),
-        "decomposition": tables.decomposition(found),
-        "paper": tables.paper(),
+        # Poor thresholds are part of the experiment, and their faults show in the scores.
+        with no_notices(), one_core():
+            for task in drawn:
+                by_seed.setdefault(task.name, []).append(study(task, seed, effort.sizes_searched))
+    found = {
+        name: Outcome(*map(np.array, zip(*outcomes, strict=True)))
+        for name, outcomes in by_seed.items()
     }
-    headline = _headline([outcome for name in KINDS for outcome in found[name]])
-    notes = _method(effort, real=beats is not None)
-    return Report(TITLE, headline, shown, notes, {"sizes": partial(tables.draw, found)})
-
-
-def _headline(outcomes: Sequence[Outcome]) -> dict[str, Json]:
     headline: dict[str, Json] = {}
     for key, score in (("bits", "bits"), ("accuracy", "svm"), ("streaming_accuracy", "streaming")):
         for method in METHODS:
-            means = tables.measured(outcomes, method, score).mean(axis=0)
+            means = np.concatenate([found[name].score(method, score) for name in KINDS]).mean(0)
             headline[key if method == "tuned" else f"{method}_{key}"] = means.round(4).tolist()
-    return headline
+    notes, pictures = _method(effort, real=beats is not None), {"sizes": partial(draw, found)}
+    return Report(TITLE, headline, tables(found), notes, pictures)
 
 
 def _method(effort: Effort, *, real: bool) -> list[str]:

@@ -6,10 +6,15 @@ import numpy as np
 
 from runtime.io.wfdb_file import record_name, wfdb_errors, wfdb_library
 from runtime.parameters import Array
-from tools.data.annotations import HALF_SPAN, read_beats
+from tools.data.annotations import HALF_SPAN, annotation_file, read_beats
 
 LEAD = "MLII"
 TRAINING_SHARE = 0.5
+
+
+def headers_in(folder: Path) -> list[Path]:
+    """Of the records that have annotations."""
+    return [*filter(annotation_file, sorted(folder.glob("[!.]*.hea")))]
 
 
 def read_record(header: Path) -> tuple[int, Array, Array, np.ndarray]:

@@ -1,8 +1,8 @@
 """One task with one seed: three ways to choose thresholds, at every population size."""
 
-from collections import Counter
+import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,79 +12,72 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from runtime.engine.engine import make_engine
-from runtime.errors import InputError, no_notices
+from runtime.errors import InputError
 from runtime.graph.plan import make_plan
 from runtime.graph.validation import Graph
-from runtime.parallel import one_core
 from runtime.parameters import Array
 from tools.data.recordings import Recording
 from tools.information.estimators import best_latency, decompose, quadratic_limit, ranks
 from tools.information.population import grow_population, population_bits
 from tools.reproduce.information import exhaustive
 from tools.reproduce.information.tasks import Task
-from tools.stimuli.waveforms import Waveform
+from tools.stimuli.events import Event
 from tools.training.examples import pair
 from tools.training.features import stream_recording
 from tools.training.trainer import train
 
 SIZES = (1, 2, 3, 4, 5)
 METHODS = ("tuned", "random", "even")
+SCORES = ("bits", "svm", "streaming", "spikes_per_second")
 LEVELS, WORD = 16, 4  # of the amplitude, and ticks of a word, in the decomposition
 INFORMATION_SAMPLES = 20_000  # of training to tune on, and of test to measure on
 WORD_LENGTHS, LATENCIES = (2, 3, 4, 6, 8), range(-4, 2)  # in ticks
 OTHER_THRESHOLDS = 4  # beside the tuned ones, in the exhaustive search
 
 
-class Scores(NamedTuple):
-    bits: float
-    svm: float
-    streaming: float
-    spikes_per_second: float
+class Outcome(NamedTuple):
+    """Of one seed; or, stacked, of many, along one more axis in front."""
 
-
-@dataclass(frozen=True)
-class Outcome:
-    scores: Array  # [METHODS, SIZES, Scores]
-    parts: dict[str, float]  # of the information in the first two tuned neurons
-    commonest: float  # the accuracy of always giving the commonest training label
+    scores: Array  # [METHODS, SIZES, SCORES]
+    parts: Array  # the `Decomposition` of the information in the first two tuned neurons
+    commonest: Any  # the accuracy of always giving the commonest training label
     by_length: Array  # the tuned neurons' bits: [SIZES, WORD_LENGTHS and then their limit]
     searched: Array  # [SIZES, 2]: see `exhaustive.best_accuracies`
 
+    def score(self, method: str, score: str) -> Array:
+        return self.scores[..., METHODS.index(method), :, SCORES.index(score)]
+
 
 def study(task: Task, seed: int, sizes_searched: int) -> Outcome:
-    # Poor thresholds are part of the experiment, and their faults show in the scores.
-    with no_notices(), one_core():
-        count = -(-INFORMATION_SAMPLES // len(task.test[0].samples))
-        tuning, held_out = (
-            task.end_to_end(_visible(task)[:count]),
-            task.end_to_end(task.test[:count]),
-        )
-        tuned = grow_population(task.graph(), "lif", [tuning], SIZES[-1], seed=seed)
-        peaks = [waveform.samples.max() for waveform in task.training]
-        top = np.percentile(peaks, 90) + tuned.biases[0]
-        # As in the paper, they span every density of spikes, and not every height of the signal.
-        rates = np.random.default_rng([seed, 5]).uniform(0, tuned.candidate_rates[0], SIZES[-1])
-        drawn = np.interp(-rates, -tuned.candidate_rates, tuned.candidates)
-        choices = (
-            [np.array(tuned.thresholds[:n]) for n in SIZES],
-            [drawn[:n] for n in SIZES],
-            [top * np.arange(1, n + 1) / (n + 1) for n in SIZES],
-        )
-        trial = _Trial(task, held_out)
-        scores = [
-            [trial.score(tuned.settings(len(each)) | {"lif.threshold": each}) for each in sizes]
-            for sizes in choices
-        ]
-        parts = _decomposition(task.graph().changed(tuned.settings(2)), task)
-        by_length = _by_word_length(task.graph().changed(tuned.settings(SIZES[-1])), held_out)
-        others = np.setdiff1d(tuned.candidates, tuned.thresholds)
-        others = np.quantile(others, np.linspace(0.1, 0.7, OTHER_THRESHOLDS))
-        grid = np.r_[tuned.thresholds, others]
-        settings = tuned.settings(1) | {"lif.size": len(grid), "lif.threshold": grid}
-        searched = trial.search(settings, len(grid), SIZES[:sizes_searched])
-    commonest = Counter(waveform.label for waveform in task.training).most_common(1)[0][0]
-    share = np.mean([waveform.label == commonest for waveform in task.test])
-    return Outcome(np.array(scores), parts, float(share), by_length, searched)
+    count, graph = -(-INFORMATION_SAMPLES // len(task.test[0].samples)), task.graph()
+    tuning, held_out = task.end_to_end(_visible(task)[:count]), task.end_to_end(task.test[:count])
+    tuned = grow_population(graph, "lif", [tuning], SIZES[-1], seed=seed)
+    peaks = [waveform.samples.max() for waveform in task.training]
+    top = np.percentile(peaks, 90) + tuned.biases[0]
+    # As in the paper, they span every density of spikes, and not every height of the signal.
+    rates = np.random.default_rng([seed, 5]).uniform(0, tuned.candidate_rates[0], SIZES[-1])
+    drawn = np.interp(-rates, -tuned.candidate_rates, tuned.candidates)
+    choices = (
+        [np.array(tuned.thresholds[:n]) for n in SIZES],
+        [drawn[:n] for n in SIZES],
+        [top * np.arange(1, n + 1) / (n + 1) for n in SIZES],
+    )
+    trial = _Trial(task, held_out)
+    scores = [
+        [trial.score(tuned.settings(len(each)) | {"lif.threshold": each}) for each in sizes]
+        for sizes in choices
+    ]
+    others = np.setdiff1d(tuned.candidates, tuned.thresholds)
+    grid = np.r_[tuned.thresholds, np.quantile(others, np.linspace(0.1, 0.7, OTHER_THRESHOLDS))]
+    everyone = tuned.settings(1) | {"lif.size": len(grid), "lif.threshold": grid}
+    commonest = statistics.mode(waveform.label for waveform in task.training)
+    return Outcome(
+        np.array(scores),
+        _decomposition(graph.changed(tuned.settings(2)), task),
+        np.mean([waveform.label == commonest for waveform in task.test]),
+        _by_word_length(graph.changed(tuned.settings(SIZES[-1])), held_out),
+        trial.search(everyone, len(grid), SIZES[:sizes_searched]),
+    )
 
 
 def _by_word_length(graph: Graph, held_out: Recording) -> Array:
@@ -100,21 +93,21 @@ def _by_word_length(graph: Graph, held_out: Recording) -> Array:
     return np.array(rows)
 
 
-def _visible(task: Task) -> Sequence[Waveform]:
+def _visible(task: Task) -> Sequence[Event]:
     """The tuner meets negative values with a bias, under which neurons would fire in the gaps."""
     if not task.has_gaps:
         return task.training
     return [replace(each, samples=np.maximum(each.samples, 0)) for each in task.training]
 
 
-def _decomposition(graph: Graph, task: Task) -> dict[str, float]:
+def _decomposition(graph: Graph, task: Task) -> Array:
     amplitude = np.concatenate([waveform.samples[:, 0] for waveform in task.test])
     spikes = _run(graph.only(["lif"]), task.end_to_end(task.test))[0]["lif"]
     trains = np.zeros((2, len(amplitude) + WORD - 1), np.int64)
     trains[spikes.units, spikes.ticks] = 1
     first, second = sliding_window_view(trains, WORD, axis=1) @ (1 << np.arange(WORD))
     levels = ranks(amplitude) * LEVELS // len(amplitude)
-    return decompose(levels, first, second)._asdict()
+    return np.array(decompose(levels, first, second))
 
 
 def _run(graph: Graph, *recordings: Recording) -> list[dict[str, Any]]:
@@ -129,14 +122,14 @@ class _Trial:
         self.cut_out = task.end_to_end(task.training), task.end_to_end(task.test)
         self.streams = task.streamed(task.training), task.streamed(task.test)
 
-    def score(self, settings: dict[str, object]) -> Scores:
+    def score(self, settings: dict[str, object]) -> tuple[float, ...]:
+        """The SCORES."""
         graph = self.graph.changed(settings)
         training, test = self.cut_out
         seen, unseen = _run(graph.only(["lif", "bins"]), training, test)
-        svm = make_pipeline(StandardScaler(), SVC()).fit(
-            seen["bins"].values, training.labels.classes
-        )
-        return Scores(
+        svm = make_pipeline(StandardScaler(), SVC())
+        svm.fit(seen["bins"].values, training.labels.classes)
+        return (
             population_bits(graph, "lif", [self.held_out]),
             svm.score(unseen["bins"].values, test.labels.classes),
             self._streaming_accuracy(self.streaming_graph.changed(settings)),
@@ -145,14 +138,9 @@ class _Trial:
 
     def search(self, settings: dict[str, object], neurons: int, sizes: Sequence[int]) -> Array:
         runs = _run(self.graph.changed(settings).only(["bins"]), *self.cut_out)
-        seen, unseen = (
-            (
-                out["bins"].values.reshape(len(out["bins"]), neurons, -1),
-                np.array(each.labels.classes),
-            )
-            for out, each in zip(runs, self.cut_out, strict=True)
-        )
-        return np.array([exhaustive.best_accuracies(*seen, *unseen, size) for size in sizes])
+        seen, unseen = (out["bins"].values.reshape(len(out["bins"]), neurons, -1) for out in runs)
+        known, truth = (np.array(each.labels.classes) for each in self.cut_out)
+        return np.array([exhaustive.best_accuracies(seen, known, unseen, truth, n) for n in sizes])
 
     def _streaming_accuracy(self, graph: Graph) -> float:
         """A waveform that gets no answer, or more than one, counts as wrong."""

@@ -1,89 +1,74 @@
 """Means over the seeds, as tables and as a figure."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from runtime.parameters import Array
-from tools.reproduce.information.study import METHODS, SIZES, WORD_LENGTHS, Outcome, Scores
+from tools.information.estimators import Decomposition
+from tools.reproduce.information.study import METHODS, SCORES, SIZES, WORD_LENGTHS, Outcome
 from tools.reproduce.report import Cell, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-ByTask = Mapping[str, Sequence[Outcome]]
+ByTask = Mapping[str, Outcome]  # stacked over the seeds
 PAPER = {  # its tables 1 and 2: bits, then accuracy
     "pulse_waves": ((3.058, 4.289, 5.209, 5.841, 6.116), (0.451, 0.586, 0.636, 0.675, 0.686)),
     "action_potentials": ((1.876, 2.752, 2.982, 3.125, 3.187), (0.818, 0.934, 0.94, 0.945, 0.948)),
 }
 
 
-def measured(outcomes: Sequence[Outcome], method: str, score: str) -> Array:
-    """[seeds, SIZES]"""
-    at = METHODS.index(method), slice(None), Scores._fields.index(score)
-    return np.array([outcome.scores[at] for outcome in outcomes])
+def tables(found: ByTask) -> dict[str, Table]:
+    searched: list[list[Cell]] = []
+    by_length: list[list[Cell]] = []
+    for name, outcome in found.items():
+        random, tuned = (outcome.score(each, "svm").mean(axis=0) for each in ("random", "tuned"))
+        for at, pair in enumerate(outcome.searched.mean(axis=0)):
+            searched.append([name, SIZES[at], random[at], tuned[at], *pair])
+        for at, bits in enumerate(outcome.by_length.mean(axis=0)):
+            by_length.append([name, SIZES[at], *bits])
+    return {name: _by_size(name, outcome) for name, outcome in found.items()} | {
+        "exhaustive": Table(
+            "The SVM's accuracy, beside thresholds searched for accuracy itself",
+            ("task", "size", "random", "tuned", "held out", "best"),
+            searched,
+        ),
+        "word_length": Table(
+            "The tuned neurons' held-out bits by ticks in a word, and extrapolated",
+            ("task", "size", *map(str, WORD_LENGTHS), "endless"),
+            by_length,
+            digits=2,
+        ),
+        "decomposition": Table(
+            "The first two tuned neurons' held-out bits",
+            ("task", *Decomposition._fields),
+            [[name, *outcome.parts.mean(axis=0)] for name, outcome in found.items()],
+        ),
+        "paper": Table(
+            "The paper's figures, on its own data sets: not comparable with those above",
+            ("task", "size", "bits", "svm"),
+            [[name, *row] for name in PAPER for row in zip(SIZES, *PAPER[name], strict=True)],
+        ),
+    }
 
 
-def by_size(name: str, outcomes: Sequence[Outcome]) -> Table:
+def _by_size(name: str, outcome: Outcome) -> Table:
     rows: list[list[Cell]] = []
-    for at, size in enumerate(SIZES):
-        for method in METHODS:
-            bits, svm, streaming, spikes = (
-                measured(outcomes, method, score)[:, at] for score in Scores._fields
-            )
-            wins = int(np.sum(measured(outcomes, "tuned", "bits")[:, at] > bits))
-            cells = [*_spread(bits), None if method == "tuned" else wins, *_spread(svm)]
-            rows.append([size, method, *cells, float(streaming.mean()), round(spikes.mean())])
+    for (at, size), method in product(enumerate(SIZES), METHODS):
+        bits, svm, streaming, spikes = (outcome.score(method, each)[:, at] for each in SCORES)
+        wins = int(np.sum(outcome.score("tuned", "bits")[:, at] > bits))
+        cells = [*_spread(bits), None if method == "tuned" else wins, *_spread(svm)]
+        rows.append([size, method, *cells, float(streaming.mean()), round(spikes.mean())])
     columns = ("size", "method", "bits", "bits_sd", "beaten", "svm", "svm_sd", "stream", "spikes")
-    commonest = np.mean([outcome.commonest for outcome in outcomes])
-    title = f"{name}, held out (always the commonest class: {commonest:.3f})"
+    title = f"{name}, held out (always the commonest class: {outcome.commonest.mean():.3f})"
     return Table(title, columns, rows)
 
 
 def _spread(values: Array) -> list[Cell]:
     return [float(values.mean()), float(values.std(ddof=1)) if len(values) > 1 else None]
-
-
-def exhaustive(found: ByTask) -> Table:
-    rows: list[list[Cell]] = []
-    for name, outcomes in found.items():
-        tuned, random = (measured(outcomes, each, "svm").mean(axis=0) for each in METHODS[:2])
-        searched = np.mean([each.searched for each in outcomes], axis=0).tolist()
-        rows += [
-            [name, SIZES[at], random[at], tuned[at], *pair] for at, pair in enumerate(searched)
-        ]
-    title = "The SVM's accuracy, beside thresholds searched for accuracy itself"
-    return Table(title, ("task", "size", "random", "tuned", "held out", "best"), rows)
-
-
-def word_length(found: ByTask) -> Table:
-    rows: list[list[Cell]] = [
-        [name, size, *bits]
-        for name, outcomes in found.items()
-        for size, bits in zip(
-            SIZES, np.mean([e.by_length for e in outcomes], 0).tolist(), strict=True
-        )
-    ]
-    title = "The tuned neurons' held-out bits by ticks in a word, and extrapolated"
-    return Table(title, ("task", "size", *map(str, WORD_LENGTHS), "endless"), rows, digits=2)
-
-
-def decomposition(found: ByTask) -> Table:
-    parts = list(next(iter(found.values()))[0].parts)
-    rows: list[list[Cell]] = [
-        [name, *(float(np.mean([each.parts[part] for each in outcomes])) for part in parts)]
-        for name, outcomes in found.items()
-    ]
-    return Table("The first two tuned neurons' held-out bits", ("task", *parts), rows)
-
-
-def paper() -> Table:
-    rows: list[list[Cell]] = [
-        [name, *row] for name, lists in PAPER.items() for row in zip(SIZES, *lists, strict=True)
-    ]
-    title = "The paper's figures, on its own data sets: not comparable with those above"
-    return Table(title, ("task", "size", "bits", "svm"), rows)
 
 
 def draw(found: ByTask, figure: "Figure") -> None:
@@ -95,11 +80,11 @@ def draw(found: ByTask, figure: "Figure") -> None:
         ("streaming", "accuracy, streaming readout", False),
     )
     grid = figure.subplots(len(found), len(panels), squeeze=False)
-    for row, (name, outcomes) in zip(grid, found.items(), strict=True):
+    for row, (name, outcome) in zip(grid, found.items(), strict=True):
         for axes, (score, label, by_spikes) in zip(row, panels, strict=True):
             for method in METHODS:
-                y = measured(outcomes, method, score)
-                spikes = measured(outcomes, method, "spikes_per_second").mean(axis=0)
+                y = outcome.score(method, score)
+                spikes = outcome.score(method, "spikes_per_second").mean(axis=0)
                 x = spikes if by_spikes else SIZES
                 axes.errorbar(x, y.mean(0), y.std(0), marker="o", ms=4, capsize=2, label=method)
             axes.set(xlabel="spikes per second" if by_spikes else "neurons", ylabel=label)

@@ -4,18 +4,17 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from runtime.errors import InputError
 from runtime.graph.validation import Graph, load_graph
-from runtime.io.array_source import ArraySource
-from runtime.io.source import Samples
 from tools.data.labels import Labels
 from tools.data.recordings import Recording
-from tools.stimuli.waveforms import KINDS, Waveform, labelled_stream, waveforms
+from tools.reproduce.information.mit_bih import TRAINING_SHARE, headers_in, read_record
+from tools.stimuli.events import Event, labelled_stream
+from tools.stimuli.waveforms import KINDS, waveforms
 
 HEARTBEATS = "heartbeats"
 MULTI_UNIT, MULTI_UNIT_SHARE = "multi_unit", 0.15
@@ -26,8 +25,8 @@ BEFORE, AFTER = 0.25, 0.4  # seconds of a beat, around its annotation
 class Task:
     name: str
     rate: float
-    training: Sequence[Waveform]
-    test: Sequence[Waveform]
+    training: Sequence[Event]
+    test: Sequence[Event]
 
     def graph(self, *, finds_onsets: bool = False) -> Graph:
         """The paper's neuron keeps half of its potential from one sample to the next."""
@@ -43,32 +42,32 @@ class Task:
             {"version": 1, "input": {"rate": self.rate}, "nodes": nodes, "outputs": "answer"}
         )
 
-    def end_to_end(self, drawn: Sequence[Waveform]) -> Recording:
+    def end_to_end(self, drawn: Sequence[Event]) -> Recording:
         """With no gaps, so that regular windows fall on the waveforms."""
         edges = np.arange(len(drawn) + 1) * len(drawn[0].samples) / self.rate
         labels = Labels(edges[:-1], edges[1:], [waveform.label for waveform in drawn])
         samples = np.concatenate([waveform.samples for waveform in drawn])
-        return Recording(self.name, partial(ArraySource, self.name, self.rate, samples), labels)
+        return Recording.in_memory(self.name, self.rate, samples, labels)
 
     @property
     def has_gaps(self) -> bool:
         return len(self.test[0].gap) > 0
 
-    def streamed(self, drawn: Sequence[Waveform]) -> Recording:
+    def streamed(self, drawn: Sequence[Event]) -> Recording:
         if self.has_gaps:
             return labelled_stream(self.name, drawn, self.rate)
         return self.end_to_end(drawn)
 
     def sample(self, rng: np.random.Generator, training: int, test: int) -> "Task":
-        def some(drawn: Sequence[Waveform], count: int) -> list[Waveform]:
+        def some(drawn: Sequence[Event], count: int) -> list[Event]:
             return [drawn[at] for at in rng.permutation(len(drawn))[:count]]
 
         return replace(self, training=some(self.training, training), test=some(self.test, test))
 
 
 def _with_multi_unit(
-    drawn: list[Waveform], others: Iterator[Waveform], rng: np.random.Generator
-) -> list[Waveform]:
+    drawn: list[Event], others: Iterator[Event], rng: np.random.Generator
+) -> list[Event]:
     """Some become one more class: two or three faint units that fire at nearly the same time."""
     for at in np.flatnonzero(rng.random(len(drawn)) < MULTI_UNIT_SHARE):
         parts = [
@@ -93,21 +92,14 @@ def simulated(name: str, seed: int, training: int, test: int) -> Task:
 
 def heartbeats(data: Path) -> Task:
     """The first half of every record is for training, and the second for testing."""
-    from tools.reproduce.information.mit_bih import TRAINING_SHARE, read_record
-
-    headers = [
-        header
-        for folder in (data, data / HEARTBEATS)
-        for header in sorted(folder.glob("[!.]*.hea"))
-        if header.with_suffix(".atr").is_file()
-    ]
+    headers = headers_in(data) + headers_in(data / HEARTBEATS)
     if not headers:
         raise InputError(
             f"--data {data}: no records there or in its folder '{HEARTBEATS}'; "
             "expected files such as 100.hea, .dat and .atr"
         )
-    training: list[Waveform] = []
-    test: list[Waveform] = []
+    training: list[Event] = []
+    test: list[Event] = []
     records = [read_record(header) for header in headers]
     for header, (rate, signal, times, classes) in zip(headers, records, strict=True):
         if rate != records[0][0]:
@@ -117,8 +109,8 @@ def heartbeats(data: Path) -> Task:
             first = round((time - BEFORE) * rate)
             beat = signal[max(first, 0) : first + length]
             if len(beat) == length and np.isfinite(beat).all() and not first < cut < first + length:
-                level: Samples = (beat - np.median(beat)).astype(np.float32)[:, None]
-                (training if first < cut else test).append(Waveform(label, 0, level[:0], level))
+                level = (beat - np.median(beat)).astype(np.float32)[:, None]
+                (training if first < cut else test).append(Event(label, level, level[:0]))
     if not test or len({beat.label for beat in training}) < 2:
         raise InputError(f"--data {data}: needs beats in both halves, of two classes or more")
     return Task(HEARTBEATS, records[0][0], training, test)

@@ -1,6 +1,6 @@
 """Costa and De Luca's one-spike encoding, on cut-out trials and on a continuous stream."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,95 +10,61 @@ import numpy as np
 from runtime.errors import InputError, no_notices
 from runtime.parallel import one_core
 from tools.progress import SHOWN
-from tools.reproduce.one_spike import figures, networks, rival, tables
-from tools.reproduce.one_spike.streaming import Streamed
-from tools.reproduce.one_spike.study import FULL, PERTURBED_FAMILY, QUICK, TUNING_SNR, Effort, Study
-from tools.reproduce.report import Cell, Report, Settings, Table
+from tools.reproduce.one_spike import figures, networks, rival
+from tools.reproduce.one_spike.study import QUICK, TUNING_SNR, Effort, Study
+from tools.reproduce.one_spike.tables import tables
+from tools.reproduce.report import Report, Settings
 from tools.stimuli.families import FAMILIES
 
 TITLE = "Costa and De Luca: Continuous signal sparse encoding using analog neuromorphic variability"
+CONDITIONS: dict[str, Callable[[Study], Any]] = {
+    "": Study.without_noise,
+    " in noise": partial(Study.in_noise, filtered=True),
+    " in noise, unfiltered": partial(Study.in_noise, filtered=False),
+}
 
 
 def run(settings: Settings) -> Report:
     if settings.data is not None:
         raise InputError("--data: one-spike makes its own stimuli and reads no recordings")
-    effort = QUICK if settings.quick else FULL
+    effort = QUICK if settings.quick else Effort()
     SHOWN.say(f"tuning and testing {len(FAMILIES)} families, without noise and with it")
     results = _run_studies(settings.seed, effort)
-    found = {name: results[name, False] for name in FAMILIES}
-    noisy, unfiltered = ({name: results[name, True][at] for name in FAMILIES} for at in (0, 1))
-    shown = _tables(found, noisy, unfiltered, effort)
+    found, noisy, unfiltered = ({name: results[name + x] for name in FAMILIES} for x in CONDITIONS)
+    shown, each = tables(found, noisy, unfiltered, effort), found.values()
+    headline = {
+        "kendall": float(np.mean([f.decoded["kendall"] for f in each])),
+        "pearson": float(np.mean([f.decoded["pearson"] for f in each])),
+        "streaming_kendall": float(np.mean([f.stream.kendall for f in each])),
+        "noisy_streaming_kendall": float(np.mean([stream.kendall for stream in noisy.values()])),
+        "most_spikes_per_neuron": max(max(f.most_spikes, f.stream.most_spikes) for f in each),
+    }
     pictures = {
         "decoding": partial(figures.draw_decoding, found),
         "experiments": partial(figures.draw_experiments, found, shown),
     }
-    return Report(TITLE, _headline(found, noisy), shown, _method(effort), pictures)
+    return Report(TITLE, headline, shown, _method(effort), pictures)
 
 
-def _alone(experiment: Callable[[], Any]) -> Any:
+def _alone(experiment: Callable[[Study], Any], study: Study) -> Any:
     # Poor networks are part of the experiments, and their faults show in the scores.
     with no_notices(), one_core():
-        return experiment()
+        return experiment(study)
 
 
-def _run_studies(seed: int, effort: Effort) -> dict[tuple[str, bool], Any]:
-    """By family, and whether there is noise. The longest go first."""
-    studies = [Study(name, seed, effort) for name in reversed(FAMILIES)]
-    jobs: dict[tuple[str, bool], Callable[[], Any]] = {
-        **{(study.family, False): study.without_noise for study in studies},
-        **{(study.family, True): study.in_noise for study in studies},
+def _run_studies(seed: int, effort: Effort) -> dict[str, Any]:
+    """By family and condition. The longest go first."""
+    jobs = {
+        name + condition: joblib.delayed(_alone)(experiment, Study(name, seed, effort))
+        for condition, experiment in CONDITIONS.items()
+        for name in reversed(FAMILIES)
     }
     parallel = joblib.Parallel(min(joblib.cpu_count(), len(jobs)), return_as="generator")
-    done = parallel(joblib.delayed(_alone)(job) for job in jobs.values())
     results = {}
-    for (name, noise), result in zip(jobs, done, strict=True):
-        SHOWN.say(f"done: {name}" + " in noise" * noise)
-        results[name, noise] = result
+    for name, result in zip(jobs, parallel(jobs.values()), strict=True):
+        results[name] = result
+        SHOWN.say(f"done: {name}")
     return results
-
-
-def _headline(found: tables.ByFamily, noisy: Mapping[str, Streamed]) -> dict[str, Cell]:
-    each = found.values()
-    return {
-        "kendall": float(np.mean([f.decoded.kendall for f in each])),
-        "pearson": float(np.mean([f.decoded.pearson for f in each])),
-        "streaming_kendall": float(np.mean([f.stream.kendall for f in each])),
-        "noisy_streaming_kendall": float(np.mean([stream.kendall for stream in noisy.values()])),
-        "most_spikes_per_neuron": max(
-            max(f.decoded.most_spikes, f.stream.most_spikes) for f in each
-        ),
-    }
-
-
-def _tables(
-    found: tables.ByFamily,
-    noisy: Mapping[str, Streamed],
-    unfiltered: Mapping[str, Streamed],
-    effort: Effort,
-) -> dict[str, Table]:
-    noise = f"A stream of {effort.noisy_test} in noise at {networks.SNR} dB"
-    fresh = {name: each.fresh for name, each in found.items()}
-    return {
-        "decoding": tables.decoding(found),
-        "rival": tables.rival(found, noisy),
-        "streaming": tables.streaming(
-            f"One stream of {effort.test} stimuli with random gaps",
-            {name: each.stream for name, each in found.items()},
-        ),
-        "noise": tables.streaming(f"{noise}: filtered, tuned and trained for it", noisy),
-        "noise_unfiltered": tables.streaming(
-            f"{noise}: the paper's pipeline, tuned and trained in the same way", unfiltered
-        ),
-        "size": tables.size(found),
-        "uniformity": tables.uniformity(found),
-        "jitter": tables.perturbed("jitter", "ms", found[PERTURBED_FAMILY].jitter),
-        "deletion": tables.perturbed("deletion", "%", found[PERTURBED_FAMILY].deletion),
-        "order": tables.order(found),
-        "family_decoding": tables.family_decoding(found),
-        "time_constants": tables.time_constants(fresh),
-        "sequences": tables.sequences(fresh),
-        "across_families": tables.across_families(fresh),
-    }
 
 
 def _method(effort: Effort) -> list[str]:

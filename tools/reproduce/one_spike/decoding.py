@@ -1,5 +1,7 @@
 """The graphs' readout on any features of trials, the plain baselines, and the paper's measures."""
 
+from collections.abc import Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -11,10 +13,20 @@ from nodes.readout import Readout
 from runtime.graph.validation import Graph
 from runtime.parameters import Array
 from runtime.streams import Floats, Stream
-from tools.reproduce.one_spike.trials import MARGIN, RATE, SILENT, Ticks, Trials, play
+from tools.reproduce.one_spike.trials import (
+    MARGIN,
+    RATE,
+    SILENT,
+    Ticks,
+    Trials,
+    frames,
+    play,
+    spike_ticks,
+)
 from tools.training.examples import pair
 
 RAW_STEP = 5  # 1 kHz, ten times the fastest stimulus
+SEQUENCE_BINS = 10
 
 
 def decode(train: Trials, features: Floats, held_out: Floats, *, components: str = "auto") -> Array:
@@ -48,10 +60,18 @@ def adm_counts(graph: Graph, trials: Trials) -> Floats:
     return np.array([np.bincount(s.units, minlength=2) for s in play(graph, "adm", trials)], "f")
 
 
-def mean_sequence(codes: Floats, ticks: Ticks) -> Array:
+def mean_sequence(graph: Graph, trials: Trials) -> Array:
     """Each neuron's mean time from the median, over the trials in which it fires, or NaN."""
-    fired = (ticks != SILENT).sum(axis=0)
-    return codes.sum(axis=0, dtype=np.float64) / np.where(fired > 0, fired, np.nan)
+    fired = (spike_ticks(graph, trials)[0] != SILENT).sum(axis=0)
+    total = frames(graph, "code", trials).sum(axis=0, dtype=np.float64)
+    return total / np.where(fired > 0, fired, np.nan)
+
+
+def similarity(sequences: Sequence[Array]) -> float:
+    """The paper's, as a mean over pairs: the cosine of scaled histograms, less their means."""
+    counts = [np.histogram(s, SEQUENCE_BINS)[0] - len(s) / SEQUENCE_BINS for s in sequences]
+    units = [each / max(np.linalg.norm(each), 1e-9) for each in counts]
+    return float(np.mean([a @ b for a, b in combinations(units, 2)]))
 
 
 def mutation_index(sequence: Array, ticks: Ticks) -> float:

@@ -36,7 +36,7 @@ def draw_experiments(found: ByFamily, tables: Mapping[str, Table], figure: "Figu
     size.axhline(PAPER_KENDALL, color="black", linestyle=":", label="paper's best mean")
     _uniformity(uniformity, tables["uniformity"])
     for name, each in found.items():
-        label = f"{name}: index {each.mutation_index:.2f}"
+        label = f"{name}: index {each.order['mutation index']:.2f}"
         order.plot(np.sort(each.sequence) * 1000, np.arange(len(each.sequence)), label=label)
     order.set(title="Mean firing order (paper: 0.90)", xlabel="ms from the median", ylabel="rank")
     _curves(jitter, tables["jitter"], "Spike jitter, double_gauss")

@@ -1,6 +1,7 @@
 """The untuned graphs, and smaller or more uniform copies of a tuned one."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,35 +14,38 @@ SNR = 20
 WEIGHTS, TIME_CONSTANTS = ("weights", "inhibition"), ("tau_mem", "tau_syn", "tau_inh")
 SEARCHED = [f"lif.{key}" for key in (*TIME_CONSTANTS, "threshold", *WEIGHTS)]
 
-
-class Start(NamedTuple):
-    taus: tuple[float, float, float]  # in the order of TIME_CONSTANTS
-    threshold: float
-
-
 # Chosen by validation. Each cutoff, in Hz, just passes its family; slow neurons average the noise.
 CUTOFFS = {"sinusoid": 150, "gabor": 150, "gauss": 40, "double_gauss": 50}
-_START = Start((0.012, 0.022, 0.007), 2)
-_STARTS_IN_NOISE = {
-    "sinusoid": Start((0.02, 0.02, 0.008), 24),
-    "gabor": Start((0.03, 0.04, 0.015), 48),
-    "gauss": Start((0.03, 0.04, 0.015), 30),
-    "double_gauss": Start((0.03, 0.04, 0.015), 28),
+_IN_NOISE = {  # the TIME_CONSTANTS, and the threshold
+    "sinusoid": ((0.02, 0.02, 0.008), 24),
+    "gabor": ((0.03, 0.04, 0.015), 48),
+    "gauss": ((0.03, 0.04, 0.015), 30),
+    "double_gauss": ((0.03, 0.04, 0.015), 28),
 }
 _UNFILTERED_STEP, _UNFILTERED_THRESHOLD = 8, 1.5  # the step is in deviations of the noise
 
 
-def _graph(front: dict[str, Any], start: Start, size: int, seed: int) -> Graph:
-    population = dict(zip(TIME_CONSTANTS, start.taus, strict=True)) | {
+def untuned(
+    size: int,
+    seed: int,
+    taus: Sequence[float] = (0.012, 0.022, 0.007),
+    threshold: float = 2,
+    delta: float = 0.05,
+    cutoff: float | None = None,
+) -> Graph:
+    """The paper's pipeline, behind a low-pass if there is a cutoff."""
+    population = dict(zip(TIME_CONSTANTS, taus, strict=True)) | {
         "size": size,
         "weights": 4,
         "inhibition": 4,
-        "threshold": start.threshold,
+        "threshold": threshold,
         "mismatch": 0.2,
         "once": WINDOW,
         "seed": seed,
     }
+    front = {"smooth": {"type": "low_pass", "in": "input", "cutoff": cutoff}} if cutoff else {}
     nodes = front | {
+        "adm": {"type": "adm", "in": "smooth" if cutoff else "input", "delta": delta},
         "lif": {"type": "lif", "in": "adm", **population},
         "code": {"type": "median_reference", "in": "lif", "window": WINDOW},
         # With less shrinkage, one neuron that fails to fire can throw an estimate far out.
@@ -50,30 +54,14 @@ def _graph(front: dict[str, Any], start: Start, size: int, seed: int) -> Graph:
     return load_graph({"version": 1, "input": {"rate": RATE}, "nodes": nodes, "outputs": "answer"})
 
 
-def untuned(size: int, seed: int) -> Graph:
-    """The paper's pipeline."""
-    return _graph({"adm": {"type": "adm", "in": "input", "delta": 0.05}}, _START, size, seed)
-
-
-def unbiased(size: int, seed: int) -> Graph:
-    """The same with equal time constants, so that any order among them is the search's."""
-    return untuned(size, seed).changed({f"lif.{key}": 0.012 for key in TIME_CONSTANTS})
-
-
-def untuned_for_noise(family: str, size: int, seed: int, filtered: bool = True) -> Graph:
+def untuned_for_noise(family: str, size: int, seed: int, filtered: bool) -> Graph:
     """A filter, a step of three deviations of what passes, and duller neurons; or a wide step."""
-    noise, start = FAMILIES[family].rms(RATE) / 10 ** (SNR / 20), _STARTS_IN_NOISE[family]
+    noise, (taus, threshold) = FAMILIES[family].rms(RATE) / 10 ** (SNR / 20), _IN_NOISE[family]
     if not filtered:
-        start = start._replace(threshold=_UNFILTERED_THRESHOLD)
-        adm = {"type": "adm", "in": "input", "delta": float(_UNFILTERED_STEP * noise)}
-        return _graph({"adm": adm}, start, size, seed)
+        return untuned(size, seed, taus, _UNFILTERED_THRESHOLD, _UNFILTERED_STEP * noise)
     bandwidth = CUTOFFS[family] * np.pi / np.sqrt(8)  # a second-order Butterworth's, for noise
     passed = noise * np.sqrt(bandwidth / (RATE / 2))
-    front = {
-        "smooth": {"type": "low_pass", "in": "input", "cutoff": CUTOFFS[family]},
-        "adm": {"type": "adm", "in": "smooth", "delta": float(3 * passed)},
-    }
-    return _graph(front, start, size, seed)
+    return untuned(size, seed, taus, threshold, float(3 * passed), CUTOFFS[family])
 
 
 def shrunk(graph: Graph, size: int) -> Graph:

@@ -19,14 +19,13 @@ def thinned(ticks: Ticks, percent: float, rng: np.random.Generator) -> Ticks:
     return np.where(rng.random(ticks.shape) < percent / 100, SILENT, ticks)
 
 
-def referenced(ticks: Ticks, *, mark_silent: bool = False) -> Floats:
-    """The code of each trial, whose spikes are all one burst."""
-    size = ticks.shape[1]
-    code = {"type": "median_reference", "in": "input", "window": (ticks.max() + 2) / RATE}
-    code["mark_silent"] = mark_silent
+def marked_codes(ticks: Ticks) -> Floats:
+    """Each trial's code, its spikes taken as one burst, and then a 1 for each silent neuron."""
+    size, window = ticks.shape[1], (ticks.max() + 2) / RATE
+    code = {"type": "median_reference", "in": "input", "window": window, "mark_silent": True}
     source = {"rate": RATE, "channels": size, "kind": "spikes", "max_spikes": 1}
     engine = runtime.load({"input": source, "nodes": {"code": code}, "outputs": "code"})
-    codes = np.zeros((len(ticks), size * (1 + mark_silent)), np.float32)
+    codes = np.zeros((len(ticks), 2 * size), np.float32)
     codes[:, size:] = 1
     for row, trial in zip(codes, ticks, strict=True):
         if (units := np.flatnonzero(trial != SILENT)).size:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from runtime.engine.engine import make_engine
 from runtime.examples import Indices
 from runtime.graph.plan import make_plan
 from runtime.graph.validation import Graph
@@ -11,7 +12,7 @@ from runtime.parameters import Array
 from tools.data.labels import UNLABELLED, Labels
 from tools.reproduce.one_spike import decoding
 from tools.reproduce.one_spike.networks import WINDOW
-from tools.reproduce.one_spike.trials import RATE, Trials, engine_for, frames
+from tools.reproduce.one_spike.trials import RATE, Trials, frames
 from tools.training.features import stream_recording
 
 
@@ -36,7 +37,7 @@ def stimulus_at(labels: Labels, times: Array) -> Indices:
 def score_stream(graph: Graph, test: Trials) -> Streamed:
     """An answer belongs to the stimulus in which its burst opened. A miss is scored as zeros."""
     labels, watched = test.stream.labels, graph.only(["answer", "lif"])
-    outputs, _ = stream_recording(engine_for(graph, *watched.outputs), watched, test.stream)
+    outputs, _ = stream_recording(make_engine(watched), watched, test.stream)
     answers, spikes = outputs["answer"], outputs["lif"]
     owners = stimulus_at(labels, answers.times - WINDOW)
     owned = np.flatnonzero(owners != UNLABELLED)

@@ -3,14 +3,16 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from functools import partial
 
 import numpy as np
 
 from runtime.graph.validation import Graph
 from runtime.parameters import Array
+from runtime.streams import Floats
 from tools.data.recordings import Recording
 from tools.reproduce.one_spike import decoding, networks, perturbation, rival
-from tools.reproduce.one_spike.fresh import Fresh
+from tools.reproduce.one_spike.networks import SEARCHED
 from tools.reproduce.one_spike.streaming import Streamed, score_stream
 from tools.reproduce.one_spike.trials import (
     SILENT,
@@ -21,6 +23,7 @@ from tools.reproduce.one_spike.trials import (
     frames,
     spike_ticks,
 )
+from tools.reproduce.report import Row
 from tools.stimuli.families import FAMILIES
 from tools.training.trainer import train
 from tools.tuning.tuner import Search, tune
@@ -31,25 +34,27 @@ TUNING_SNR = networks.SNR - 2
 # The modulator's levels hang on a stream's first sample, so in noise no two streams share them.
 NOISY_STREAMS = 10
 Use = IntEnum("Use", "TUNE TRAIN TEST PROBE_TRAIN PROBE_TEST PERTURB")
+Probe = tuple[Trials, Trials]  # to fit a readout on, and held out
+Features = Callable[[Trials], Floats]
 
 
 @dataclass(frozen=True)
 class Effort:
-    size: int
-    generations: int
-    noise_generations: int
-    size_generations: int
-    fresh_generations: int
-    tuning: int  # stimuli, as are the next four
-    training: int
-    test: int
-    noisy_test: int
-    probe: int  # for each readout of the side experiments; half as many are held out
-    sizes: Sequence[int]
-    fresh_sizes: Sequence[int]
-    jitters: Sequence[float]  # ms
-    deletions: Sequence[float]  # percent
-    uniform_shares: Sequence[float]
+    size: int = 256
+    generations: int = 16
+    noise_generations: int = 6
+    size_generations: int = 2
+    fresh_generations: int = 5
+    tuning: int = 600  # stimuli, as are the next four
+    training: int = 4000
+    test: int = 1000
+    noisy_test: int = 1000
+    probe: int = 1000  # for each readout of the side experiments; half as many are held out
+    sizes: Sequence[int] = (16, 32, 64, 128)
+    fresh_sizes: Sequence[int] = (16, 64, 128)
+    jitters: Sequence[float] = (0.2, 0.4, 0.8, 1)  # ms
+    deletions: Sequence[float] = (1, 5, 20, 50)  # percent
+    uniform_percents: Sequence[int] = (50, 90, 100)
 
 
 QUICK = Effort(
@@ -60,62 +65,42 @@ QUICK = Effort(
     fresh_generations=0,
     tuning=300,
     training=2000,
-    test=1000,
     noisy_test=300,
     probe=300,
     sizes=(16, 64),
     fresh_sizes=(16, 32),
     jitters=(1,),
     deletions=(20,),
-    uniform_shares=(1,),
-)
-FULL = Effort(
-    size=256,
-    generations=16,
-    noise_generations=6,
-    size_generations=2,
-    fresh_generations=5,
-    tuning=600,
-    training=4000,
-    test=1000,
-    noisy_test=1000,
-    probe=1000,
-    sizes=(16, 32, 64, 128),
-    fresh_sizes=(16, 64, 128),
-    jitters=(0.2, 0.4, 0.8, 1),
-    deletions=(1, 5, 20, 50),
-    uniform_shares=(0.5, 0.9, 1),
+    uniform_percents=(100,),
 )
 
 
 @dataclass(frozen=True)
-class Decoded:
-    kendall: float
-    pearson: float
-    outliers: float
-    adm_kendall: float
-    raw_kendall: float
-    spikes: float  # a stimulus
-    most_spikes: int
+class Fresh:
+    """A network that shares nothing with the others."""
+
+    size: int
+    ratios: Row  # of its time constants
+    sequence: Array  # the mean time of each neuron that fires
+    pearson: Row  # of each family's parameters, with a readout for that family
 
 
 @dataclass(frozen=True)
 class Findings:
     truth: Array
     estimates: Array
-    decoded: Decoded
+    decoded: dict[str, float]
+    most_spikes: int
     stream: Streamed
     rival: tuple[float, ...]  # aligned and triggered; then both in noise
-    by_size: dict[int, float]
-    by_uniformity: dict[tuple[float, float], float]  # of the weights, and of the time constants
+    by_size: dict[tuple[int, ...], float]
+    by_uniformity: dict[tuple[int, ...], float]  # percent of weights, and of time constants
     fresh: list[Fresh]
-    jitter: dict[float, list[float]]  # in the test alone, and in training too
-    deletion: dict[float, list[float]]  # the same; then with marks, and imputed
+    jitter: list[Row]
+    deletion: list[Row]
     sequence: Array
-    mutation_index: float
-    shuffled_index: float
-    family_accuracy: float
-    adm_family_accuracy: float
+    order: Row
+    naming: Row
 
 
 @dataclass(frozen=True)
@@ -136,7 +121,7 @@ class Study:
         count = self.effort.test if snr is None else self.effort.noisy_test
         return cut_out(draw_stream([self.family], count, self._entropy(Use.TEST), snr))
 
-    def _probe(self, families: Sequence[str]) -> tuple[Trials, Trials]:
+    def _probe(self, families: Sequence[str]) -> Probe:
         count = self.effort.probe
         return (
             cut_out(draw_stream(families, count, self._entropy(Use.PROBE_TRAIN))),
@@ -149,13 +134,10 @@ class Study:
         streams = self._streams(Use.TUNE, self.effort.tuning, snr)
         return tune(graph, streams, Search(only, generations, self.seed, jobs=1))
 
-    def in_noise(self) -> tuple[Streamed, Streamed]:
-        """With our filter, and as the paper has it. Both get the same search and training."""
-        return self._in_noise(filtered=True), self._in_noise(filtered=False)
-
-    def _in_noise(self, *, filtered: bool) -> Streamed:
+    def in_noise(self, filtered: bool) -> Streamed:
+        """With our filter, or as the paper has it. Both get the same search and training."""
         graph = networks.untuned_for_noise(self.family, self.effort.size, self.seed, filtered)
-        graph = self._tuned(graph, self.effort.noise_generations, networks.SEARCHED, TUNING_SNR)
+        graph = self._tuned(graph, self.effort.noise_generations, SEARCHED, TUNING_SNR)
         graph = train(graph, self._streams(Use.TRAIN, self.effort.training, networks.SNR))
         return score_stream(graph, self._test(networks.SNR))
 
@@ -165,139 +147,134 @@ class Study:
         test, probe = self._test(), self._probe([self.family])
         estimates = frames(graph, "answer", test).astype(np.float64)
         ticks, most = spike_ticks(graph, test)
-        baselines = (
-            decoding.decode(probe[0], features(probe[0]), features(test))
-            for features in (lambda t: decoding.adm_counts(graph, t), decoding.raw_samples)
-        )
-        adm, raw = (decoding.kendall(test.targets, each) for each in baselines)
-        decoded = Decoded(
-            decoding.kendall(test.targets, estimates),
-            decoding.pearson(test.targets, estimates),
-            decoding.outlier_percent(test.targets, estimates),
-            adm,
-            raw,
-            float(np.sum(ticks != SILENT) / len(ticks)),
-            most,
-        )
+        decoded = {
+            "kendall": decoding.kendall(test.targets, estimates),
+            "pearson": decoding.pearson(test.targets, estimates),
+            "outliers %": decoding.outlier_percent(test.targets, estimates),
+            "ADM τ": _kendall(partial(decoding.adm_counts, graph), probe[0], test),
+            "raw τ": _kendall(decoding.raw_samples, probe[0], test),
+            "spikes": float(np.sum(ticks != SILENT) / len(ticks)),
+        }
         rng = np.random.default_rng(self._entropy(Use.PERTURB))
         uniformity = self._by_uniformity(tuned, probe, rng)
         return Findings(
             test.targets,
             estimates,
             decoded,
+            most,
             score_stream(graph, test),
             self._rival(None) + self._rival(networks.SNR),
-            self._by_size(tuned, probe) | {self.effort.size: uniformity[0, 0]},
+            self._by_size(tuned, probe) | {(self.effort.size,): uniformity[0, 0]},
             uniformity,
-            self.fresh(),
+            self._fresh(),
             self._perturbed(tuned, probe, perturbation.jittered, self.effort.jitters, rng),
             self._perturbed(tuned, probe, perturbation.thinned, self.effort.deletions, rng),
             *_firing_order(tuned, *probe, rng),
-            *_family_accuracies(tuned, *self._probe(list(FAMILIES))),
+            _naming(tuned, *self._probe(list(FAMILIES))),
         )
 
     def _rival(self, snr: float | None) -> tuple[float, float]:
         seen = draw_stream([self.family], self.effort.training, self._entropy(Use.TRAIN), snr)
         return rival.scores(cut_out(seen), self._test(snr), self.seed)
 
-    def fresh(self) -> list[Fresh]:
-        brief = replace(
-            self,
-            effort=replace(
-                self.effort, tuning=self.effort.tuning // 2, probe=self.effort.probe // 2
-            ),
-        )
+    def _fresh(self) -> list[Fresh]:
+        """They start from equal time constants, so that any order among those is the search's."""
+        halved = replace(self.effort, tuning=self.effort.tuning // 2, probe=self.effort.probe // 2)
+        brief = replace(self, effort=halved)
         probes, found = {name: brief._probe([name]) for name in FAMILIES}, []
         for size in self.effort.fresh_sizes:
             # Searches with one seed would make the same proposals, and so end alike.
             seed = int(np.random.default_rng(self._entropy(Use.TUNE, size)).integers(2**31))
             graph = replace(brief, seed=seed)._tuned(
-                networks.unbiased(size, seed), self.effort.fresh_generations, networks.SEARCHED
+                networks.untuned(size, seed, [0.012] * 3), halved.fresh_generations, SEARCHED
             )
-            lif, own = dict(graph.nodes["lif"].node), probes[self.family][1]
-            taus = tuple(float(np.mean(lif[key])) for key in networks.TIME_CONSTANTS)
-            sequence = decoding.mean_sequence(
-                frames(graph, "code", own), spike_ticks(graph, own)[0]
-            )
+            lif = dict(graph.nodes["lif"].node)
+            mem, exc, inh = (float(np.mean(lif[key])) for key in networks.TIME_CONSTANTS)
+            ratios = {"exc / mem": exc / mem, "exc / inh": exc / inh}
+            sequence = decoding.mean_sequence(graph, probes[self.family][1])
             pearson = {
-                name: decoding.pearson(probe[1].targets, _refitted(graph, *probe))
+                name: decoding.pearson(probe[1].targets, _refitted(_code(graph), *probe))
                 for name, probe in probes.items()
             }
-            found.append(Fresh(size, taus, sequence[~np.isnan(sequence)], pearson))
+            found.append(Fresh(size, ratios, sequence[~np.isnan(sequence)], pearson))
         return found
 
-    def _by_size(self, graph: Graph, probe: tuple[Trials, Trials]) -> dict[int, float]:
-        scores = {}
+    def _by_size(self, graph: Graph, probe: Probe) -> dict[tuple[int, ...], float]:
+        scores: dict[tuple[int, ...], float] = {}
         for size in self.effort.sizes:
             small = networks.shrunk(graph, size)
             if self.effort.size_generations:
-                small = self._tuned(small, self.effort.size_generations, networks.SEARCHED)
-            scores[size] = _refitted_kendall(small, *probe)
+                small = self._tuned(small, self.effort.size_generations, SEARCHED)
+            scores[size,] = _kendall(_code(small), *probe)
         return scores
 
     def _by_uniformity(
-        self, graph: Graph, probe: tuple[Trials, Trials], rng: np.random.Generator
-    ) -> dict[tuple[float, float], float]:
-        pairs = [p for s in self.effort.uniform_shares for p in ((s, 0.0), (0.0, s), (s, s))]
+        self, graph: Graph, probe: Probe, rng: np.random.Generator
+    ) -> dict[tuple[int, ...], float]:
+        pairs = [p for s in self.effort.uniform_percents for p in ((s, 0), (0, s), (s, s))]
         return {
-            pair: _refitted_kendall(networks.homogenised(graph, *pair, rng), *probe)
-            for pair in [(0.0, 0.0), *pairs]
+            (a, b): _kendall(_code(networks.homogenised(graph, a / 100, b / 100, rng)), *probe)
+            for a, b in [(0, 0), *pairs]
         }
 
     def _perturbed(
         self,
         graph: Graph,
-        probe: tuple[Trials, Trials],
+        probe: Probe,
         perturb: Callable[[Ticks, float, np.random.Generator], Ticks],
         amounts: Sequence[float],
         rng: np.random.Generator,
-    ) -> dict[float, list[float]]:
+    ) -> list[Row]:
         if self.family != PERTURBED_FAMILY:
-            return {}
+            return []
+        deletes = perturb is perturbation.thinned
         ticks = [spike_ticks(graph, trials)[0] for trials in probe]
-        clean, scores = frames(graph, "code", probe[0]), {}
+        clean, decode = frames(graph, "code", probe[0]), partial(decoding.decode, probe[0])
+        rows: list[Row] = []
         for amount in (0.0, *amounts):
-            marked = [
-                perturbation.referenced(perturb(t, amount, rng), mark_silent=True) for t in ticks
-            ]
+            marked = [perturbation.marked_codes(perturb(each, amount, rng)) for each in ticks]
             seen, held_out = (each[:, : clean.shape[1]] for each in marked)
-            estimates = [decoding.decode(probe[0], codes, held_out) for codes in (clean, seen)]
-            if perturb is perturbation.thinned:
-                estimates.append(decoding.decode(probe[0], marked[0], marked[1], components="all"))
-                whole = perturbation.imputed(*marked)
-                estimates.append(decoding.decode(probe[0], whole[0], whole[1]))
-            scores[amount] = [decoding.kendall(probe[1].targets, each) for each in estimates]
-        return scores
+            estimates = {
+                "in the test alone": decode(clean, held_out),
+                "in training too": decode(seen, held_out),
+            }
+            if deletes:
+                estimates["marked"] = decode(*marked, components="all")
+                estimates["imputed"] = decode(*perturbation.imputed(*marked))
+            scores = {key: decoding.kendall(probe[1].targets, x) for key, x in estimates.items()}
+            rows.append({"deletion (%)" if deletes else "jitter (ms)": f"{amount:g}", **scores})
+        return rows
 
 
-def _refitted(graph: Graph, seen: Trials, held_out: Trials) -> Array:
-    return decoding.decode(seen, frames(graph, "code", seen), frames(graph, "code", held_out))
+def _code(graph: Graph) -> Features:
+    return partial(frames, graph, "code")
 
 
-def _refitted_kendall(graph: Graph, seen: Trials, held_out: Trials) -> float:
-    return decoding.kendall(held_out.targets, _refitted(graph, seen, held_out))
+def _refitted(features: Features, seen: Trials, held_out: Trials) -> Array:
+    return decoding.decode(seen, features(seen), features(held_out))
+
+
+def _kendall(features: Features, seen: Trials, held_out: Trials) -> float:
+    return decoding.kendall(held_out.targets, _refitted(features, seen, held_out))
 
 
 def _firing_order(
     graph: Graph, seen: Trials, held_out: Trials, rng: np.random.Generator
-) -> tuple[Array, float, float]:
-    """The mean sequence, its mutation index on other trials, and that of a shuffled one."""
-    sequence = decoding.mean_sequence(frames(graph, "code", seen), spike_ticks(graph, seen)[0])
+) -> tuple[Array, Row]:
+    """The mean sequence, and its mutation index on other trials."""
+    sequence = decoding.mean_sequence(graph, seen)
     known = ~np.isnan(sequence)
     sequence, ticks = sequence[known], spike_ticks(graph, held_out)[0][:, known]
-    shuffled = decoding.mutation_index(rng.permutation(sequence), ticks)
-    return sequence, decoding.mutation_index(sequence, ticks), shuffled
+    orders = {"mutation index": sequence, "shuffled": rng.permutation(sequence)}
+    return sequence, {key: decoding.mutation_index(each, ticks) for key, each in orders.items()}
 
 
-def _family_accuracies(graph: Graph, seen: Trials, held_out: Trials) -> tuple[float, float]:
-    """From the code, and from the modulator's counts."""
-
-    def accuracy(features: Sequence[np.ndarray]) -> float:
-        names = np.unique(np.array(seen.stream.labels.classes))
-        answers = names[decoding.decode(seen, *features).argmax(axis=1)]
-        return float(np.mean(answers == np.array(held_out.stream.labels.classes)))
-
-    return (
-        accuracy([frames(graph, "code", trials) for trials in (seen, held_out)]),
-        accuracy([decoding.adm_counts(graph, trials) for trials in (seen, held_out)]),
-    )
+def _naming(graph: Graph, seen: Trials, held_out: Trials) -> Row:
+    """How often the family is named rightly from the code, and from the modulator's counts."""
+    truth = np.array(held_out.stream.labels.classes)
+    names = np.unique(np.array(seen.stream.labels.classes))
+    counts: Features = partial(decoding.adm_counts, graph)
+    return {
+        key: float(np.mean(names[_refitted(each, seen, held_out).argmax(axis=1)] == truth))
+        for key, each in (("accuracy", _code(graph)), ("ADM counts", counts))
+    }

@@ -13,7 +13,8 @@ from runtime.graph.plan import make_plan
 from runtime.graph.validation import Graph
 from runtime.streams import Floats
 from tools.data.recordings import Recording
-from tools.stimuli.families import FAMILIES, labelled_stream, stimuli
+from tools.stimuli.events import labelled_stream
+from tools.stimuli.families import FAMILIES, stimuli
 
 RATE = 5000
 MARGIN = 500  # ticks of gap on either side of a trial: the shortest gap, and time to settle
@@ -46,13 +47,9 @@ def cut_out(stream: Recording) -> Trials:
     return Trials(stream, np.array([samples[a - MARGIN : b + MARGIN] for a, b in spans]))
 
 
-def engine_for(graph: Graph, *outputs: str) -> Engine:
-    return make_engine(graph.only(outputs))
-
-
 def play(graph: Graph, node: str, trials: Trials) -> Iterator[Any]:
     """A spiking node's output in each trial, from a reset engine."""
-    engine = engine_for(graph, node)
+    engine = make_engine(graph.only([node]))
     for samples in trials.samples:
         engine.reset()
         yield engine.process(samples)[node]
@@ -66,8 +63,8 @@ def first_frame(engine: Engine, node: str, samples: NDArray[Any]) -> Floats | No
 
 def frames(graph: Graph, node: str, trials: Trials) -> Floats:
     """Each trial's first frame. A trial with none is still scored: it gets zeros."""
-    engine = engine_for(graph, node)
-    rows = np.zeros((len(trials.samples), make_plan(graph.only([node])).stream(node).width), "f")
+    plan = make_plan(graph.only([node]))
+    engine, rows = make_engine(plan), np.zeros((len(trials.samples), plan.stream(node).width), "f")
     for row, samples in zip(rows, trials.samples, strict=True):
         if (frame := first_frame(engine, node, samples)) is not None:
             row[:] = frame

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solve
+from sklearn.linear_model import ridge_regression
 
 import runtime
 from nodes._fitting.measures import r_squared
@@ -20,7 +20,7 @@ TRACE = "100 ms"
 HOLD = 25  # ticks for which a sample is shown
 PEAK = 0.5  # the chance of a spike in a tick, at the greatest training value
 INPUT = {"input_fan_out": 2500, "input_gain": 4, "spread": 1, "bias": 0, "group": 1}
-RIDGES = (1e-1, 1e-2, 1e-3, 1e-4)  # of the features' mean variance
+RIDGES = np.array([1e-1, 1e-2, 1e-3, 1e-4])  # of the features' mean variance
 LAGS = 20
 
 
@@ -41,16 +41,13 @@ class Reconstruction:
         train = np.bincount(out["encoder"].ticks, minlength=len(truth) * HOLD)
         return Reconstruction(truth, split, train.reshape(-1, HOLD), out["traces"].values)
 
-    def estimates(self) -> Array:
-        return _regressed(self.traces, self.truth[: self.split])
-
     def r2(self) -> float:
-        return self._score(self.estimates())
+        return self._score(self.traces)
 
     def r2_from_counts(self) -> float:
         """With no reservoir: the same regression on the encoder's counts in the last samples."""
         rows = np.maximum(np.arange(len(self.words))[:, None] - np.arange(LAGS), 0)
-        return self._score(_regressed(self.words.sum(axis=1)[rows], self.truth[: self.split]))
+        return self._score(self.words.sum(axis=1)[rows])
 
     def bits(self) -> tuple[float, float, float]:
         """In training: by the paper's equation 9, the same with the pairs shuffled, and unbiased.
@@ -65,7 +62,8 @@ class Reconstruction:
         )
         return counted, shuffled, neighbour_information(values, words.sum(axis=1))
 
-    def _score(self, estimates: Array) -> float:
+    def _score(self, features: np.ndarray) -> float:
+        estimates = _regressed(features, self.truth[: self.split])
         return float(r_squared(self.truth[self.split :], estimates[self.split :])[0])
 
 
@@ -85,14 +83,12 @@ def _regressed(features: np.ndarray, known: Array) -> Array:
     seen, y = x[: len(known)], known - known.mean()
     unit = max(seen.var(axis=0).mean(), 1e-9)
 
-    def fits(rows: Array, targets: Array, ridges: tuple[float, ...]) -> list[Array]:
-        is_wide = len(rows) < rows.shape[1]  # then the dual problem is the smaller
-        gram, right = (rows @ rows.T, targets) if is_wide else (rows.T @ rows, rows.T @ targets)
-        eye = np.eye(len(gram)) * unit * len(rows)
-        found = [solve(gram + ridge * eye, right, assume_a="pos") for ridge in ridges]
-        return [rows.T @ each for each in found] if is_wide else found
+    def fits(rows: Array, targets: Array, ridges: Array) -> Array:
+        """`[features, ridges]`, from one Gram matrix."""
+        alphas = ridges * unit * len(rows)
+        weights = ridge_regression(rows, np.tile(targets, len(ridges)), alphas, solver="cholesky")
+        return weights.reshape(len(ridges), -1).T
 
     held = np.arange(len(y)) % 4 == 3
-    tried = fits(seen[~held], y[~held], RIDGES)
-    best = RIDGES[int(np.argmin([np.sum((seen[held] @ w - y[held]) ** 2) for w in tried]))]
-    return x @ fits(seen, y, (best,))[0] + known.mean()
+    errors = np.sum((seen[held] @ fits(seen[~held], y[~held], RIDGES) - y[held]) ** 2, axis=0)
+    return x @ fits(seen, y, RIDGES[[errors.argmin()]]) + known.mean()

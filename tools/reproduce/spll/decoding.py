@@ -49,15 +49,12 @@ def spectrum(trains: Trains) -> Features:
 
 
 def feature_makers() -> dict[str, Callable[[Trains], Features]]:
-    return {
-        **{
-            name: partial(bank.count_spikes, bank.load_bank(RATE, **loops), units=bank.LOOPS)
-            for name, loops in BANKS.items()
-        },
-        "spike count": spike_count,
-        "interval histogram": interval_histogram,
-        "FFT": spectrum,
+    loops = {
+        name: partial(bank.count_spikes, bank.load_bank(RATE, **each), units=bank.LOOPS)
+        for name, each in BANKS.items()
     }
+    plain = {"spike count": spike_count, "interval histogram": interval_histogram, "FFT": spectrum}
+    return {**loops, **plain}
 
 
 def held_out_accuracy(features: Features, dataset: Dataset, *, kernel: bool = False) -> float:

@@ -10,14 +10,20 @@ from tools.reproduce.spll.decoding import SPLL
 from tools.reproduce.spll.locking import WELL_INPUT, WELL_LOOP, Response, Well
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
 def draw_locking(lock: Response, tuning: Response, well: Well, figure: "Figure") -> None:
     figure.set_size_inches(10, 6.5)
     (cco, tuning_axes), (tde, well_axes) = figure.subplots(2, 2)
-    _lock(lock, cco, tde)
+    cco.plot(lock.inputs, lock.inputs, ":", color="grey", label="CCO = input")
+    for index, frequency in enumerate(lock.loops):
+        cco.plot(lock.inputs, lock.cco[:, index], label=f"{frequency:g} Hz loop")
+        tde.plot(lock.inputs, lock.tde[:, index])
+    cco.set(title="Lock: the oscillator", xlabel="input (Hz)", ylabel="CCO spikes per second")
+    tde.set(title="Lock: the phase detector", xlabel="input (Hz)", ylabel="TDE spikes per second")
+    cco.legend(ncols=2, fontsize="small", loc="upper left")
+    cco.set_ylim(top=66)
     ratio = tuning.tde / tuning.cco
     image = tuning_axes.pcolormesh(tuning.loops, tuning.inputs, ratio, cmap="Greys", vmax=1)
     figure.colorbar(image, label="TDE spikes per CCO spike")
@@ -34,17 +40,6 @@ def draw_locking(lock: Response, tuning: Response, well: Well, figure: "Figure")
         ylabel="potential (cycles²/s)",
     )
     well_axes.legend()
-
-
-def _lock(lock: Response, cco: "Axes", tde: "Axes") -> None:
-    cco.plot(lock.inputs, lock.inputs, ":", color="grey", label="CCO = input")
-    for index, frequency in enumerate(lock.loops):
-        cco.plot(lock.inputs, lock.cco[:, index], label=f"{frequency:g} Hz loop")
-        tde.plot(lock.inputs, lock.tde[:, index])
-    cco.set(title="Lock: the oscillator", xlabel="input (Hz)", ylabel="CCO spikes per second")
-    tde.set(title="Lock: the phase detector", xlabel="input (Hz)", ylabel="TDE spikes per second")
-    cco.legend(ncols=2, fontsize="small", loc="upper left")
-    cco.set_ylim(top=66)
 
 
 def draw_accuracy(table: Table, figure: "Figure") -> None:

@@ -30,17 +30,13 @@ def ceiling(classes: Classes) -> float:
 
 
 def periodic_train(
-    frequency: float,
-    seconds: float,
-    rng: np.random.Generator,
-    jitter: float = 0,
-    rate: float = RATE,
+    frequency: float, seconds: float, rng: np.random.Generator, jitter: float = 0
 ) -> Trains:
     """Spikes at the true period and a random phase, each moved by its own normal draw."""
     cycles = np.arange(-2, np.ceil(seconds * frequency) + 2)
     times = (cycles + rng.random()) / frequency + rng.normal(0, jitter, len(cycles))
-    ticks = np.round(times * rate).astype(int)
-    train = np.zeros(round(seconds * rate), np.uint8)
+    ticks = np.round(times * RATE).astype(int)
+    train = np.zeros(round(seconds * RATE), np.uint8)
     train[ticks[(ticks >= 0) & (ticks < len(train))]] = 1
     return train
 

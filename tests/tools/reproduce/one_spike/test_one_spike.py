@@ -8,7 +8,7 @@ from joblib import parallel_config
 from runtime.errors import InputError
 from tools.data.labels import UNLABELLED, Labels
 from tools.reproduce import one_spike, output
-from tools.reproduce.one_spike import decoding, fresh, networks, perturbation, rival
+from tools.reproduce.one_spike import decoding, networks, perturbation, rival
 from tools.reproduce.one_spike.streaming import score_stream, stimulus_at
 from tools.reproduce.one_spike.study import QUICK, Study, Use
 from tools.reproduce.one_spike.trials import (
@@ -56,13 +56,15 @@ def test_no_two_uses_share_a_stimulus():
 def test_replayed_spikes_give_the_graphs_own_code(graph, trials):
     ticks, most = spike_ticks(graph, trials)
     assert most == 1
-    np.testing.assert_array_equal(perturbation.referenced(ticks), frames(graph, "code", trials))
+    np.testing.assert_array_equal(
+        perturbation.marked_codes(ticks)[:, :SIZE], frames(graph, "code", trials)
+    )
 
 
 def test_a_deleted_spike_moves_the_median():
     ticks = np.array([[0, 10, 50], [SILENT, 10, 50], [SILENT] * 3])
     expected = np.array([[-10, 0, 40], [0, -20, 20], [0, 0, 0]]) / RATE
-    np.testing.assert_allclose(perturbation.referenced(ticks), expected, rtol=1e-6)
+    np.testing.assert_allclose(perturbation.marked_codes(ticks)[:, :3], expected, rtol=1e-6)
 
 
 def test_perturbations_have_their_stated_size():
@@ -94,7 +96,7 @@ def test_the_rival_needs_no_onset_without_noise(trials):
 def test_imputing_undoes_deletion(graph, trials):
     rng, seen = np.random.default_rng(0), cut_out(draw_stream(["gauss"], 300, [2]))
     ticks = (perturbation.thinned(spike_ticks(graph, t)[0], 5, rng) for t in (seen, trials))
-    marked = [perturbation.referenced(each, mark_silent=True) for each in ticks]
+    marked = [perturbation.marked_codes(each) for each in ticks]
     plain, whole = (
         decoding.kendall(trials.targets, decoding.decode(seen, *codes))
         for codes in ([each[:, :SIZE] for each in marked], perturbation.imputed(*marked))
@@ -104,8 +106,8 @@ def test_imputing_undoes_deletion(graph, trials):
 
 def test_similarity_ignores_size_and_scale():
     skewed = np.linspace(0, 1, 50) ** 3
-    assert fresh.similarity([skewed, np.repeat(4 * skewed, 3)]) == pytest.approx(1)
-    assert fresh.similarity([skewed, -skewed]) < 0
+    assert decoding.similarity([skewed, np.repeat(4 * skewed, 3)]) == pytest.approx(1)
+    assert decoding.similarity([skewed, -skewed]) < 0
 
 
 def test_the_papers_measures():
