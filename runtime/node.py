@@ -91,6 +91,8 @@ class Program:
     most_spikes: Callable[[int], int] | None = None
     synapses: tuple[Synapses, ...] = ()
     rectified: int = 0  # how many values at the end of each frame are rectified units
+    # For the input: the state field with the last good row, which bridges a short gap.
+    last_good: str = ""
     # For the input and the watch: a test of the first source, whose output is the last source.
     range_test: "Program | None" = None
     # `passes_on(tables, state, source, ticks)`: whether the output would be its first source's

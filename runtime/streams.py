@@ -109,14 +109,9 @@ class Stream:
 
     def with_values(self, width: int, **known: Any) -> "Stream":
         """Frames at the same times with other values, to which only the `known` fields apply."""
-        blank = replace(self, labels=(), names=(), frequencies=(), derived=(), limit=None)
-        plain: dict[str, Any] = {
-            "type": "float32",
-            "scale": 1.0,
-            "offset": 0.0,
-            "logarithmic": False,
-        }
-        return replace(blank, width=width, **plain | known)
+        kept = ("per_tick", "between_ticks", "spacing", "first", "reach", "trigger")
+        timing = {key: vars(self)[key] for key in kept}
+        return replace(Stream(self.kind, width, self.rate, **timing), **known)
 
     def bytes_per_tick(self, *, leads: bool = True) -> float:
         if self.kind == "spikes":
@@ -126,11 +121,11 @@ class Stream:
     def buffer(self, ticks: int, *, leads: bool = False) -> Buffer:
         """Room for the worst case of a block of `ticks`."""
         if self.kind == "signal":
-            return SignalBuffer(zeros((ticks, self.width), np.dtype(self.type).type))
+            return SignalBuffer(zeros((ticks, self.width), self.type))
         used = zeros(1, np.int32)
         if self.kind == "frames":
             frames = ticks // self.spacing + 2
-            values = zeros((frames, self.width), np.dtype(self.type).type)
+            values = zeros((frames, self.width), self.type)
             plain = FrameBuffer(used, zeros(frames, np.int32), values)
             if self.refuses:
                 return AnswerBuffer(*plain, zeros(frames, np.int32), zeros(frames, np.float32))

@@ -84,12 +84,22 @@ def write_state(path: Path, content: bytes) -> None:
         replace_synced(path, content, locked=True)
 
 
+def unused_name(first: Path) -> Path:
+    """`first`, or else the same with the lowest free number, as in `texture-2.png`."""
+    numbered = (first.with_stem(f"{first.stem}-{number}") for number in itertools.count(2))
+    return next(path for path in itertools.chain([first], numbered) if not path.exists())
+
+
+def is_of_kind(path: Path, signature: bytes) -> bool:
+    """Whether it is a file that begins so, or an empty one."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(signature)) in (b"", signature)
+
+
 def _require_kind(path: Path, signature: bytes) -> None:
-    if path.is_file():
-        with path.open("rb") as file:
-            if file.read(len(signature)) in (b"", signature):
-                return
-    if os.path.lexists(path):
+    if os.path.lexists(path) and not is_of_kind(path, signature):
         raise InputError(
             f"{path}: it exists and is not a file of the kind that this command writes, so it is "
             "not overwritten; choose another name"

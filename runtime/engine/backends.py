@@ -1,6 +1,7 @@
 """Where a graph runs: in numba on the host, or on a back end from `spikeline.backends`."""
 
 import contextlib
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -78,3 +79,16 @@ def find_backend(name: str, request: BackendRequest) -> Backend:
     if name not in known:
         raise InputError(f"--backend {name}: no such back end; {suggest(name, ['host', *known])}")
     return known[name].load()(request)
+
+
+def backend_of(
+    backend: str | Backend,
+    device: str | None = None,
+    calibration: str | os.PathLike[str] | None = None,
+    batch: float | None = None,
+) -> Backend:
+    """From the flags or keywords of these names."""
+    if not isinstance(backend, str):
+        return backend
+    path = Path(calibration) if calibration else None
+    return find_backend(backend, BackendRequest(device, path, batch))

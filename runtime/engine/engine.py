@@ -5,6 +5,7 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
+from numpy import ndarray
 from numpy.typing import ArrayLike, NDArray
 
 from runtime.engine.events import TakesEvents
@@ -13,12 +14,12 @@ from runtime.engine.outputs import concatenate_all
 from runtime.engine.schedule import Schedule
 from runtime.engine.taps import LatestOutputs, make_tap
 from runtime.errors import InputError
-from runtime.graph.input import GraphInput
 from runtime.graph.plan import Plan, fused, make_plan
-from runtime.graph.validation import INPUT, Graph
+from runtime.graph.validation import Graph
 from runtime.kernels import in_turn
 
 _FLOAT32 = np.dtype(np.float32)
+_REAL = "fiub"  # kinds of dtype
 
 
 class Engine(TakesEvents):
@@ -28,29 +29,16 @@ class Engine(TakesEvents):
         self._schedule = schedule
         self._plan = plan = schedule.plan
         self._steps = schedule.steps
-        self._rows = schedule.rows
-        self._block = plan.block
+        self.input = plan.graph.input
+        self.rate, self.channels = self.input.rate, self.input.channels
         self._call = in_turn(step.call for step in self._steps)
-        self._taps = {
+        taps = {
             name: make_tap(plan.stream(name), schedule.buffer(name)) for name in plan.graph.outputs
         }
-        self._latest = LatestOutputs(self._taps)
+        self._taps, self._latest = tuple(taps.items()), LatestOutputs(taps)
         self._tick = 0
-        # For each shape that a call has had, the part of `_rows` that it fills.
+        # For each shape that a call has had, the part of the schedule's rows that it fills.
         self._targets: dict[tuple[int, ...], NDArray[np.float32]] = {}
-
-    @property
-    def input(self) -> GraphInput:
-        return self._plan.graph.input
-
-    @property
-    def rate(self) -> float:
-        """Samples per second."""
-        return self._plan.graph.input.rate
-
-    @property
-    def channels(self) -> int:
-        return self._plan.graph.input.channels
 
     @property
     def tick(self) -> int:
@@ -68,29 +56,35 @@ class Engine(TakesEvents):
 
     def process(self, samples: ArrayLike) -> dict[str, Any]:
         """Run `[ticks]` or `[ticks, channels]` samples. The result is the caller's to keep."""
-        viewed = self.process_view(samples)
-        if type(viewed) is dict:  # long input, which has been copied already
-            return viewed
-        start, ticks = self._latest.start, self._latest.ticks
+        # This and `process_view` share no helper: on a few samples, a call would add a tenth.
+        if type(samples) is not ndarray:
+            samples = np.asarray(samples)
+        target = self._targets.get(samples.shape)
+        if target is None and (target := self._new_target(samples)) is None:
+            return self._process_long(samples)
+        if samples.dtype is not _FLOAT32 and samples.dtype.kind not in _REAL:
+            _check_samples(samples, self.channels)
+        target[...] = samples
+        call, start, ticks = self._call, self._tick, len(target)
+        call(start, ticks)
+        self._tick = start + ticks
         outputs = {}
-        for name, tap in self._taps.items():
+        for name, tap in self._taps:
             outputs[name] = tap(start, ticks, True)
         return outputs
 
     def process_view(self, samples: ArrayLike) -> Mapping[str, Any]:
         """Like `process` with no copy: the result is valid only until the engine's next call."""
-        if type(samples) is not np.ndarray:
+        if type(samples) is not ndarray:
             samples = np.asarray(samples)
         target = self._targets.get(samples.shape)
-        if target is None and (target := self._new_target(samples)) is None:
-            return self._process_long(samples)
-        if samples.dtype is not _FLOAT32 and samples.dtype.kind not in "fiub":
-            _check_samples(samples, self.channels)
+        if target is None or (samples.dtype is not _FLOAT32 and samples.dtype.kind not in _REAL):
+            return self.process(samples)
         target[...] = samples
-        latest = self._latest
+        call, latest = self._call, self._latest
         latest.start = start = self._tick
         latest.ticks = ticks = len(target)
-        self._call(start, ticks)
+        call(start, ticks)
         self._tick = start + ticks
         return latest
 
@@ -102,7 +96,7 @@ class Engine(TakesEvents):
             step.call(self._tick, 0)
             if step.finish:
                 step.finish(self._tick, 0)
-        return {name: tap(self._tick, 0, True) for name, tap in self._taps.items()}
+        return {name: tap(self._tick, 0, True) for name, tap in self._taps}
 
     def skip(self, ticks: int, *, hold: bool = False) -> dict[str, Any]:
         """Pass over missing samples: return what was pending, then start afresh `ticks` later.
@@ -111,8 +105,7 @@ class Engine(TakesEvents):
         """
         ticks = check_skip(ticks)
         if hold:
-            last = self._last_row()
-            return self.process(np.broadcast_to(last, (ticks, self.channels)))
+            return self.process(np.broadcast_to(self._last_row(), (ticks, self.channels)))
         pending = self.finish()
         for step in self._steps:
             step.reset(after_gap=True)
@@ -150,26 +143,27 @@ class Engine(TakesEvents):
 
     def _last_row(self) -> NDArray[np.float32]:
         """The last good one."""
-        stream, state = self._plan.stream(INPUT), self._steps[self._plan.position[INPUT]].state
-        if stream.kind == "spikes":
+        if self.input.kind == "spikes":
             return np.zeros(self.channels, np.float32)
-        last = state.last if hasattr(state, "last") else self._steps[0].state.last_count
-        return stream.real(last.copy())
+        *_, holder = (bound for bound in self._steps if bound.step.program.last_good)
+        program = holder.step.program
+        return program.output.real(holder.changing[program.last_good].copy())
 
     def _new_target(self, samples: NDArray[Any]) -> NDArray[np.float32] | None:
+        """None for more than a block."""
         _check_samples(samples, self.channels)
         shape = samples.shape
-        if shape[0] > self._block:
+        if shape[0] > self._plan.block:
             return None
         if len(self._targets) > 256:
             self._targets.clear()
-        self._targets[shape] = self._rows[: shape[0]].reshape(shape)
+        self._targets[shape] = self._schedule.rows[: shape[0]].reshape(shape)
         return self._targets[shape]
 
     def _process_long(self, samples: NDArray[Any]) -> dict[str, Any]:
-        starts = range(0, len(samples), self._block)
-        parts = [self.process(samples[start : start + self._block]) for start in starts]
-        return concatenate_all(parts)
+        block = self._plan.block
+        starts = range(0, len(samples), block)
+        return concatenate_all([self.process(samples[start : start + block]) for start in starts])
 
 
 def make_engine(graph: Graph | Plan, like: Engine | None = None) -> Engine:
@@ -191,7 +185,7 @@ def _check_samples(samples: NDArray[Any], channels: int) -> None:
         raise InputError(
             f"samples have shape {list(samples.shape)}, but the graph takes [ticks, {channels}]"
         )
-    if samples.dtype.kind not in "fiub":
+    if samples.dtype.kind not in _REAL:
         raise InputError(f"samples must be real numbers, not {samples.dtype}")
 
 

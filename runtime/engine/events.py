@@ -1,7 +1,7 @@
 """Address events as the rows of counts that an engine takes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -57,18 +57,13 @@ class EventRows:
 class TakesEvents(ABC):
     """Gives an engine `process_events`. Its `finish` must begin with `_last_events`."""
 
+    input: "GraphInput"
+    process: Callable[[ArrayLike], dict[str, Any]]
     _held: EventRows | None = None
 
     @property
     @abstractmethod
     def tick(self) -> int: ...
-
-    @property
-    @abstractmethod
-    def input(self) -> "GraphInput": ...
-
-    @abstractmethod
-    def process(self, samples: ArrayLike) -> dict[str, Any]: ...
 
     def process_events(self, times: ArrayLike, units: ArrayLike, until: float) -> dict[str, Any]:
         """Run up to the time `until`, as `process` would on these events' counts.

@@ -6,17 +6,13 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self, overload
 
-from numpy.typing import ArrayLike
-
-from runtime.engine.backends import Backend, BackendRequest, find_backend
+from runtime.engine.backends import Backend, backend_of
 from runtime.engine.engine import Engine, make_engine
 from runtime.engine.events import TakesEvents
 from runtime.engine.outputs import concatenate_all
 from runtime.errors import InputError, suggest
 from runtime.graph.file import GraphSource
-from runtime.graph.input import GraphInput
-from runtime.graph.plan import Plan, make_plan
-from runtime.graph.trainings import check_models
+from runtime.graph.plan import Plan, checked_plan
 from runtime.graph.validation import INPUT, Graph, load_graph
 
 Settings = Mapping[str, object] | None
@@ -27,26 +23,20 @@ class DeviceEngine(TakesEvents):
     """Like `Engine`, but its answers may lag. It holds its device until it is closed."""
 
     def __init__(self, plan: Plan, backend: Backend) -> None:
-        self._input, opened = plan.graph.input, ExitStack()
+        self.input, opened = plan.graph.input, ExitStack()
         self._processor = opened.enter_context(backend.open(plan))
         self.close = weakref.finalize(self, opened.close)
-        self.rate, self.channels = self._input.rate, self._input.channels
-        self.process_view = self._processor.process_view
+        self.rate, self.channels = self.input.rate, self.input.channels
 
-    @property
-    def input(self) -> GraphInput:
-        return self._input
+    def __getattr__(self, name: str) -> Any:
+        """`process`, `counters` and whatever else the back end's engine has, such as `learn`."""
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._processor, name)
 
     @property
     def tick(self) -> int:
         return self._processor.tick
-
-    @property
-    def counters(self) -> dict[str, int]:
-        return self._processor.counters
-
-    def process(self, samples: ArrayLike) -> dict[str, Any]:
-        return self._processor.process(samples)
 
     def finish(self) -> dict[str, Any]:
         return concatenate_all([*self._last_events(), self._processor.finish()])
@@ -93,11 +83,8 @@ def load(
     read in place of the graph's own. The other arguments are the commands' flags. Raises
     `InputError`, with the file, line and cause, if the graph is wrong.
     """
-    where = find_backend(
-        backend, BackendRequest(device, Path(calibration) if calibration else None)
-    )
-    plan = make_plan(with_outputs(load_graph(graph, settings), outputs))
-    check_models(plan.graph, where.identity)
+    where = backend_of(backend, device, calibration)
+    plan = checked_plan(with_outputs(load_graph(graph, settings), outputs), where.identity)
     return make_engine(plan) if where.is_host else DeviceEngine(plan, where)
 
 

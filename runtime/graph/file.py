@@ -9,6 +9,8 @@ from typing import Any, Protocol, runtime_checkable
 
 from ruamel.yaml import YAML, YAMLError
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
+from ruamel.yaml.error import MarkedYAMLError
+from ruamel.yaml.events import CollectionEndEvent, CollectionStartEvent, ScalarEvent
 from ruamel.yaml.scalarbool import ScalarBoolean
 
 from runtime.decoding import read_text
@@ -140,8 +142,9 @@ def parse_yaml(text: str, name: str) -> tuple[Any, dict[Keys, str]]:
         _refuse_tags_and_depth(text, name)
         document = YAML().load(text)
     except YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        cause = getattr(error, "problem", None) or str(error).splitlines()[0]
+        mark, cause = None, str(error).splitlines()[0]
+        if isinstance(error, MarkedYAMLError):
+            mark, cause = error.problem_mark, error.problem or cause
         if "'\\t'" in cause:
             cause = "a tab is used to indent; use spaces"
         elif "another document" in cause:
@@ -162,11 +165,9 @@ def parse_yaml(text: str, name: str) -> tuple[Any, dict[Keys, str]]:
 def _refuse_tags_and_depth(text: str, name: str) -> None:
     depth = 0
     for event in YAML().parse(text):
-        kind = type(event).__name__
-        depth += kind in ("MappingStartEvent", "SequenceStartEvent")
-        depth -= kind in ("MappingEndEvent", "SequenceEndEvent")
+        depth += isinstance(event, CollectionStartEvent) - isinstance(event, CollectionEndEvent)
         place = f"{name}:{event.start_mark.line + 1}"
-        if getattr(event, "tag", None):
+        if isinstance(event, ScalarEvent | CollectionStartEvent) and event.tag:
             raise InputError(f"{place}: YAML tags are not allowed ({event.tag})")
         if depth > MOST_NESTING:
             raise InputError(f"{place}: nested more than {MOST_NESTING} deep")

@@ -173,7 +173,9 @@ class GraphInput(BaseModel):
         tables = counts.RoundTables(*np.array([rows.offsets, 1 / rows.scales], np.float32))
         state = counts.RoundState(np.zeros(self.channels, np.int16), _counter(), _counter())
         counters = {"invalid": HELD, "clipped": CLIPPED}
-        rounding = Program(rows, counts.round_rows, tables, state, counters=counters)
+        rounding = Program(
+            rows, counts.round_rows, tables, state, counters=counters, last_good="last_count"
+        )
         return [rounding, *self._admit_counts(rows)]
 
     def _admit_counts(self, rows: Stream) -> Iterator[Program]:
@@ -191,13 +193,13 @@ class GraphInput(BaseModel):
         elif self.holds_counts:
             first = np.where((low <= 0) & (high >= 0), 0, low // 2 + high // 2).astype(np.int16)
             held = counts.RangeState(first, _counter())
-            counters = {"out_of_range": OUTSIDE}
             yield Program(
                 rows,
                 counts.admit_counts,
                 bounds,
                 held,
-                counters=counters,
+                counters={"out_of_range": OUTSIDE},
+                last_good="last",
                 range_test=counts.range_test(*self.trusted_counts()),
                 passes_on=counts.pass_counts,
                 on_learn={"low": -32768, "high": 32767},
@@ -217,12 +219,11 @@ class GraphInput(BaseModel):
             # What stands in for a bad first sample must itself be in range.
             first = np.where((low <= 0) & (high >= 0), ZERO, low / 2 + high / 2)
             held = RangeState(first, state.invalid, _counter())
+            program = Program(output, admit_in_range, bounds, held, last_good="last")
             counters = {"invalid": HELD, "out_of_range": OUTSIDE}
-            return Program(
-                output, admit_in_range, bounds, held, counters=counters, on_learn=NO_RANGE
-            )
+            return replace(program, counters=counters, on_learn=NO_RANGE)
         kernel = admit_signal if is_signal else admit_frames
-        return Program(output, kernel, tables, state, counters={"invalid": HELD})
+        return Program(output, kernel, tables, state, counters={"invalid": HELD}, last_good="last")
 
 
 @inline

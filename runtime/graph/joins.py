@@ -1,10 +1,10 @@
 """Joins two streams side by side, for a node with a list under `in`."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from runtime.errors import ParameterError
-from runtime.kernels import Kernel, inline
+from runtime.kernels import inline
 from runtime.node import Program
 from runtime.streams import FrameBuffer, SignalBuffer, SpikeBuffer, Stream, Values
 
@@ -41,12 +41,8 @@ def join(left: Stream, right: Stream) -> Program:
         derived=(*left.derived, *(left.width + at for at in right.derived)),
         frequencies=left.frequencies and right.frequencies and left.frequencies + right.frequencies,
     )
-    kernels: dict[str, Kernel] = {
-        "signal": join_signals,
-        "spikes": join_spikes,
-        "frames": join_frames,
-    }
-    return Program(output, kernels[left.kind], Tables(left.width), ())
+    kernel: Any = {"signal": join_signals, "spikes": join_spikes, "frames": join_frames}[left.kind]
+    return Program(output, kernel, Tables(left.width), ())
 
 
 @inline

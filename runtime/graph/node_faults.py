@@ -86,7 +86,7 @@ def check_program(node: Node, source: Stream, program: object) -> Program:
     if not inspect.isfunction(program.kernel):
         raise wrong("must give a plain function as its kernel, with no decorator")
     for role, fields in (("tables", program.tables), ("state", program.state)):
-        if not hasattr(fields, "_fields") and not (fields is None or isinstance(fields, tuple)):
+        if not isinstance(fields, tuple | None):
             raise wrong(f"must give its {role} as a NamedTuple, not {type(fields).__name__}")
         for name, value in leaves(fields if hasattr(fields, "_fields") else ()):
             if cause := _unfit(value, role):

@@ -13,7 +13,7 @@ from runtime.graph.joins import join
 from runtime.graph.rest import REST, rest_program
 from runtime.graph.sleep import with_sleep
 from runtime.graph.trained_input import remembered, trained_input
-from runtime.graph.trainings import check_one_training
+from runtime.graph.trainings import check_models, check_one_training
 from runtime.graph.validation import INPUT, Entry, Graph
 from runtime.graph.watch import overload_warnings, watch_program
 from runtime.memory import require_memory
@@ -148,7 +148,7 @@ def make_plan(graph: Graph) -> Plan:
                 source = add(name, joined, source, other, is_join=True)
             stream = steps[source].program.output
             _check_number_type(entry, stream)
-            _check_model_type(graph, name)
+            _check_model_type(entry)
             program, sources = with_sleep(entry.build(stream), stream), [source]
             if isinstance(entry.node, Predictor) and program.output.refuses:
                 sources.append(add_watch(name, entry.node.stored, source))
@@ -161,6 +161,13 @@ def make_plan(graph: Graph) -> Plan:
     per_tick = sum(step.program.output.bytes_per_tick(leads=step.leads) for step in steps)
     block = int(min(max(BUFFER_BUDGET // per_tick, 1), MOST_BLOCK_TICKS))
     return Plan(graph, steps, position, block)
+
+
+def checked_plan(graph: Graph, backend: str = "host") -> Plan:
+    """For running on the back end of that identity: refuses models that no longer fit."""
+    plan = make_plan(graph)
+    check_models(graph, backend)
+    return plan
 
 
 def _mark_leads(graph: Graph, steps: list[Step], position: dict[str, int]) -> list[Step]:
@@ -219,8 +226,7 @@ def _check_number_type(entry: Entry, source: Stream) -> None:
     raise ParameterError("type", cause)
 
 
-def _check_model_type(graph: Graph, name: str) -> None:
-    entry = graph.nodes[name]
+def _check_model_type(entry: Entry) -> None:
     if isinstance(entry.node, Learner) and entry.node.learns:
         trained_as = entry.node.stored.node_type
         if trained_as != entry.type:

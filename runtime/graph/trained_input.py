@@ -8,7 +8,7 @@ from runtime.errors import ParameterError
 from runtime.graph.input import GraphInput
 from runtime.graph.validation import Graph, validate
 from runtime.models import Model
-from runtime.node import Learner, Predictor
+from runtime.node import Predictor
 
 UNTRAINED_SCALE = 2.0**-12  # lets `check` size a graph that cannot run yet
 
@@ -22,12 +22,10 @@ def trained_input(graph: Graph) -> GraphInput:
         if scale_facts(stated) != {key: model.facts.get(key) for key in scale_facts(stated)}:
             cause = f"is not the one that '{name}' was trained with; run `runtime train` again"
             raise ParameterError("scale" if "input_scale" in model.facts else "type", cause)
-    for entry in reversed(graph.nodes.values()):
-        if isinstance(entry.node, Predictor) and entry.node.learns:
-            try:
-                return remembered(stated, entry.node.stored)
-            except ParameterError:  # untrained or damaged: building the node says so, and where
-                continue
+    for node in reversed(graph.learners().values()):
+        if isinstance(node, Predictor):
+            with suppress(ParameterError):  # untrained or damaged: building the node says so
+                return remembered(stated, node.stored)
     return stated
 
 
@@ -54,17 +52,17 @@ def scale_facts(stated: GraphInput) -> dict[str, Any]:
 
 def _models(graph: Graph) -> Iterator[tuple[str, Model]]:
     """Those that training made: no stand-in, and none that is missing or damaged."""
-    for name, entry in graph.nodes.items():
+    for name, node in graph.learners().items():
         with suppress(ParameterError):
-            if isinstance(entry.node, Learner) and entry.node.learns and entry.node.stored.upstream:
-                yield name, entry.node.stored
+            if node.stored.upstream:
+                yield name, node.stored
 
 
 def _trained_scale(graph: Graph) -> dict[str, Any]:
     stated = graph.input
     # A part of a graph has the scale of the whole.
     whole = graph if len(graph.nodes) == len(graph.file.data["nodes"]) else validate(graph.file)
-    if not any(isinstance(e.node, Learner) and e.node.learns for e in whole.nodes.values()):
+    if not whole.learners():
         raise ParameterError("scale", "is required with type int16, since no node here is trained")
     for name, model in _models(whole):
         found = {key: model.facts.get(f"input_{key}") for key in ("scale", "offset")}

@@ -4,17 +4,13 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from runtime.graph.validation import BACKEND, INPUT, Graph
-from runtime.node import Learner
 
 
 def check_one_training(graph: Graph) -> None:
     """A model of another folder, or one that a setting names, was chosen on purpose."""
     first: dict[Path, tuple[Path, str]] = {}
-    for name, entry in graph.nodes.items():
-        node = entry.node
-        if not (isinstance(node, Learner) and node.learns and isinstance(node.model, Path)):
-            continue
-        if f"{name}.model" in graph.file.settings:
+    for name, node in graph.learners().items():
+        if not isinstance(node.model, Path) or f"{name}.model" in graph.file.settings:
             continue
         path, training = node.model, node.stored.training
         other, its_training = first.setdefault(path.parent.resolve(), (path, training))
@@ -29,12 +25,10 @@ def check_one_training(graph: Graph) -> None:
 
 def check_models(graph: Graph, backend: str | None = "host") -> None:
     """Refuse a model whose input has changed since training. With None, any back end will do."""
-    for name, entry in reversed(graph.nodes.items()):
-        if not (isinstance(entry.node, Learner) and entry.node.learns):
-            continue
-        if not (then := entry.node.stored.upstream):
+    for name, node in reversed(graph.learners().items()):
+        if not (then := node.stored.upstream):
             continue  # made by hand, or imported
-        if changes := _changes(graph, entry.inputs, then):
+        if changes := _changes(graph, graph.nodes[name].inputs, then):
             cause = f"other settings ({'; '.join(changes)})"
             flags = ""
         elif backend and then.get(BACKEND, backend) != backend:

@@ -21,16 +21,27 @@ class _AnyShape(Model):
 
 
 def untrained(graph: Graph) -> list[str]:
-    return [
-        name
-        for name, entry in graph.nodes.items()
-        if isinstance(entry.node, Learner) and entry.node.learns and entry.node.model is None
-    ]
+    return [name for name, node in graph.learners().items() if node.model is None]
 
 
 def independent_of(graph: Graph, names: Collection[str]) -> list[str]:
     """The input, and the nodes that are none of these and read none of them."""
     return [INPUT, *(n for n in graph.nodes if not set(graph.ancestors([n])) & set(names))]
+
+
+def runnable_part(graph: Graph) -> Graph:
+    """Without the untrained nodes, and those that read them."""
+    return graph.only(independent_of(graph, untrained(graph)))
+
+
+def closing_ticks(graph: Graph) -> tuple[int, int]:
+    """For events, which end at their last spike: the ticks that fill the first window, and the
+    silence in which the last hop ends. They are the same before and after training."""
+    learning = [name for name, entry in graph.nodes.items() if isinstance(entry.node, Learner)]
+    plan = make_plan(graph.only(independent_of(graph, learning)))
+    streams = [step.program.output for step in plan.steps]
+    hops = [s.spacing - 1 for s in streams if s.first is None and s.trigger is None]
+    return max(s.first or 0 for s in streams), max(hops)
 
 
 def provisional_plan(graph: Graph) -> Plan:

@@ -15,7 +15,7 @@ from runtime.graph.file import GraphFile, GraphSource, Keys, read_graph
 from runtime.graph.input import GraphInput
 from runtime.graph.node_faults import check_program, locate_faults
 from runtime.graph.registry import node_type, node_type_names
-from runtime.node import Node, Program
+from runtime.node import Learner, Node, Program
 from runtime.streams import Kind, Stream
 
 VERSION = 1
@@ -55,6 +55,11 @@ class Graph:
         for name, entry in self.nodes.items():
             kinds[name] = entry.node.output_kind(kinds[entry.inputs[0]])
         return kinds
+
+    def learners(self) -> dict[str, Learner]:
+        """The nodes that need a model, in running order."""
+        nodes = ((name, entry.node) for name, entry in self.nodes.items())
+        return {name: node for name, node in nodes if isinstance(node, Learner) and node.learns}
 
     def ancestors(self, names: Iterable[str]) -> list[str]:
         """The named nodes and all that feed them, in running order."""

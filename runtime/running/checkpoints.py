@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from runtime.disk.files import is_of_kind
 from runtime.engine.schedule import Schedule
 from runtime.errors import InputError, notice
 from runtime.graph.trained_input import trained_input
 from runtime.graph.validation import Graph
-from runtime.node import Learner
 
 VERSION = 3
 MAGIC = b"SPKLCKPT"
@@ -57,9 +57,7 @@ def describe_graph(graph: Graph) -> dict[str, str]:
     if graph.input.type == "int16":  # its state is in counts
         rows = trained_input(graph).rows()
         found["input.scale"] = f"{rows.scales.tolist()} from {rows.offsets.tolist()}"
-    for name, entry in graph.nodes.items():
-        if isinstance(entry.node, Learner) and entry.node.learns:
-            found[f"{name}.model"] = entry.node.stored.digest()
+    found |= {f"{name}.model": node.stored.digest() for name, node in graph.learners().items()}
     return found | graph.settings(graph.nodes)
 
 
@@ -79,11 +77,7 @@ def form_of(array: NDArray[Any]) -> str:
 
 def check_replaceable(path: Path) -> None:
     """A checkpoint replaces an older one, and nothing else."""
-    if path.is_file():
-        with path.open("rb") as file:
-            if file.read(len(MAGIC)) in (MAGIC, b""):
-                return
-    if path.exists():
+    if path.exists() and not is_of_kind(path, MAGIC):
         raise InputError(f"{path}: it exists and is not a checkpoint; choose another --checkpoint")
 
 

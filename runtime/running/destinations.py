@@ -2,12 +2,14 @@
 
 import contextlib
 import time
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Protocol
 
 from runtime.engine.outputs import Output, Spikes
+from runtime.errors import SpikelineError
 from runtime.io.output_file import LogFile, OutputFile
 from runtime.io.sink import Sink
 from runtime.io.source import Gap, Samples, ticks_in
@@ -29,6 +31,8 @@ class Watcher(Sink):
 
 
 class Saver(Protocol):
+    counters: Counter[str]
+    failure: SpikelineError | None
     is_settled: bool
 
     def is_due(self, now: float) -> bool: ...

@@ -8,7 +8,6 @@ from runtime.io.source import Source
 from runtime.running.destinations import Destinations
 from runtime.running.health import Answers, describe
 from runtime.running.inbox import Inbox
-from runtime.running.recovery import Checkpointer
 from runtime.running.runner import Runner
 from runtime.running.systemd import Supervisor
 
@@ -23,7 +22,6 @@ class Monitor:
         self.supervisor = Supervisor()
         self.source: Source | None = None
         self.inbox: Inbox | None = None
-        self.checkpointer: Checkpointer | None = None
         self.to = Destinations([])
         self._plan, self._runner = plan, runner
         self._began = self._due = self._counters_due = time.monotonic()
@@ -57,8 +55,8 @@ class Monitor:
             found[outlet.place] = outlet.sink.connected and not outlet.outbox.stalled
         if self.to.recorder:
             found["recording"] = not self.to.recorder[1].stalled
-        if self.checkpointer:
-            found["checkpoint"] = not self.checkpointer.failure
+        if self.to.checkpointer:
+            found["checkpoint"] = not self.to.checkpointer.failure
         return found
 
     def sample_age(self) -> float:
@@ -73,8 +71,8 @@ class Monitor:
         places |= {outlet.place: outlet.counters() for outlet in self.to.outlets}
         if self.to.recorder:
             places["recording"] = dict(self.to.recorder[1].counters)
-        if self.checkpointer:
-            places["checkpoint"] = dict(self.checkpointer.counters)
+        if self.to.checkpointer:
+            places["checkpoint"] = dict(self.to.checkpointer.counters)
         return {(place, what): n for place, counts in places.items() for what, n in counts.items()}
 
     def faults(self) -> dict[tuple[str, str], int]:

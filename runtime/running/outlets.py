@@ -4,20 +4,51 @@ import contextlib
 from dataclasses import replace
 from pathlib import Path
 
+from runtime.disk.files import refuse_overwriting
+from runtime.disk.rotation import old_files
 from runtime.errors import InputError
 from runtime.graph.plan import Plan
+from runtime.graph.validation import Graph
 from runtime.io.opening import open_sink, sink_path
 from runtime.io.output_file import LogFile, OutputFile, open_output
-from runtime.io.overwriting import refuse_foreign
+from runtime.io.overwriting import files_read, refuse_foreign
 from runtime.io.sink import Sink, SinkRequest
 from runtime.io.source import Source
 from runtime.running.changes import Changes
-from runtime.running.checkpoints import Checkpoint
+from runtime.running.checkpoints import Checkpoint, check_replaceable
 from runtime.running.destinations import Destinations, Outlet
 from runtime.running.log_files import prepare, prepare_recording
 from runtime.running.options import Options
 from runtime.running.outbox import Outbox, Patience, StoppableOutbox, ThreadedOutbox
 from runtime.running.stop_signals import Stop
+
+
+def check_files(graph: Graph, options: Options) -> None:
+    """Refuses, before anything is opened, a run that would write over what it must not."""
+    read = files_read(graph, options.address, options.folder)
+    results = [*map(sink_path, options.outputs), options.record]
+    refuse_overwriting(read, [*results, options.checkpoint])
+    refuse_overwriting(filter(None, [options.resume]), results)
+    if options.checkpoint:
+        check_replaceable(options.checkpoint)
+    record = options.record
+    if record and record.suffix.lower() != ".spk" and (record.is_file() or not record.exists()):
+        raise InputError(f"{record}: the input is saved as a .spk recording; give it that suffix")
+    if options.rotation:
+        if not any(results):
+            raise InputError("--rotate needs a file to rotate: give --output FILE or --record")
+        for path in (each.resolve() for each in results if each):
+            if options.rotation.keep is not None and path.parent.is_dir():
+                refuse_overwriting(read, old_files(path).values())
+    elif options.record and options.record.exists():
+        raise InputError(
+            f"{options.record}: it exists, and a recording is never overwritten; "
+            "with --rotate, it is kept under another name"
+        )
+    elif options.record and options.resume:
+        raise InputError(
+            "--record goes with --resume only under --rotate: a replay starts from other state"
+        )
 
 
 def claim_files(

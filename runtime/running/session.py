@@ -3,14 +3,19 @@
 import contextlib
 import gc
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from runtime.disk.locks import lock_file
+from runtime.engine.backends import HOST, Backend
+from runtime.engine.engine import Engine
+from runtime.engine.schedule import Schedule
 from runtime.errors import InputError, SpikelineError, notice
-from runtime.graph.plan import Plan
+from runtime.graph.plan import Plan, fused, make_plan
+from runtime.graph.trainings import check_models
+from runtime.graph.validation import Graph
 from runtime.io.feed import at_graph_rate, first_ticks, in_chunks, in_pieces
 from runtime.io.opening import open_source
 from runtime.io.output_file import LogFile, OutputFile
@@ -22,11 +27,12 @@ from runtime.running.checkpoints import Checkpoint, read_checkpoint
 from runtime.running.destinations import Destinations, Watcher
 from runtime.running.inbox import Inbox, Limits
 from runtime.running.log_files import check_replay, logged_ticks
+from runtime.running.metrics import serve_metrics
 from runtime.running.monitor import Monitor
 from runtime.running.notices import notices_in_background
 from runtime.running.options import Options
 from runtime.running.outbox import Outbox, ThreadedOutbox
-from runtime.running.outlets import OutletOpener, claim_files
+from runtime.running.outlets import OutletOpener, check_files, claim_files
 from runtime.running.recovery import Checkpointer, InputDigest, after_checkpoint
 from runtime.running.runner import Runner
 from runtime.running.stop_signals import Stop
@@ -35,13 +41,33 @@ USUAL_TIMEOUT = 10.0
 STOP_LIMIT = 9.0  # seconds from a signal to the end; Docker kills after 10
 
 
+@contextlib.contextmanager
+def open_session(
+    graph: Graph, options: Options, stop: Stop, backend: Backend = HOST
+) -> Iterator["Session"]:
+    """Kernels compile here, before the source opens and its samples pile up."""
+    plan = make_plan(graph)
+    if not backend.is_host:
+        backend.describe(plan)
+        if options.checkpoint or options.resume:
+            raise InputError("checkpoints need --backend host: the state is not the host's to save")
+        if options.scope:
+            raise InputError("--view needs --backend host: it looks into the host's buffers")
+    check_models(graph, backend.identity)
+    check_files(graph, options)
+    if backend.is_host:
+        schedule = Schedule(plan if options.scope else fused(plan))  # the scope draws every spike
+        yield Session(plan, Runner(Engine(schedule), schedule), options, stop)
+    else:
+        with backend.open(plan) as processor:
+            yield Session(plan, Runner(processor, None), options, stop)
+
+
 class Session:
     def __init__(self, plan: Plan, runner: Runner, options: Options, stop: Stop) -> None:
         self.runner = runner
         self.monitor = Monitor(plan, runner)
-        self._plan = plan
-        self._options = options
-        self._stop = stop
+        self._plan, self._options, self._stop = plan, options, stop
 
     def run(self) -> None:
         options, monitor = self._options, self.monitor
@@ -56,8 +82,6 @@ class Session:
                 self.runner.learn_until(round(options.learn * self._plan.graph.input.rate))
             resumed = self._resume()
             if options.metrics:
-                from runtime.running.metrics import serve_metrics
-
                 stack.enter_context(serve_metrics(options.metrics, monitor))
             scope = None
             if options.scope and self.runner.schedule:  # before it could inherit the priority
@@ -108,7 +132,7 @@ class Session:
             waits = any(isinstance(each.outbox, ThreadedOutbox) for each in opener.to.outlets)
             threaded = opener.threaded or waits
             outbox = ThreadedOutbox(str(path), self._stop) if threaded else Outbox()
-            opener.to.checkpointer = self.monitor.checkpointer = Checkpointer(
+            opener.to.checkpointer = Checkpointer(
                 path, every, schedule, opener.to, seen, outbox, live=source.live
             )
 

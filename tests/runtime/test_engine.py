@@ -78,3 +78,14 @@ def test_spike_counts_out_of_range_are_clipped_and_counted():
     engine = runtime.load(chain(kind="spikes", count={"window": 0.005}))
     assert engine.process([2, -1, np.nan, 100, 0.5])["count"].values.tolist() == [[18]]
     assert engine.counters["input.invalid"] == 4
+
+
+@pytest.mark.parametrize("numbers", [{}, {"type": "int16", "scale": 0.5}])
+@pytest.mark.parametrize(
+    ("stated", "held"), [({}, 50), ({"range": [-9, 9]}, 3), ({"kind": "frames"}, 50)]
+)
+def test_a_short_gap_holds_the_last_good_row(numbers, stated, held):
+    graph = {"input": {"rate": 100, **numbers, **stated}, "nodes": {}, "outputs": "input"}
+    engine = runtime.load(graph)
+    engine.process([1, 3, 50, np.nan])
+    assert engine.skip(2, hold=True)["input"].values.tolist() == [[held], [held]]

@@ -24,13 +24,21 @@ __all__ = [
     "read_recordings",
     "train",
 ]
-_HOMES = ("classifier", "recordings", "model", "evaluating", "plotting", "recordings", "training")
+_HOMES = {
+    "GraphClassifier": "classifier",
+    "Recordings": "recordings",
+    "TrainedModel": "model",
+    "evaluate": "evaluating",
+    "plot": "plotting",
+    "read_recordings": "recordings",
+    "train": "training",
+}
 
 
 def __getattr__(name: str) -> Any:
     # The command line imports this package for its help too, which should not wait for numba.
-    if name in __all__:
-        return getattr(importlib.import_module(f"{__name__}.{_HOMES[__all__.index(name)]}"), name)
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
     raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
 
 

@@ -1,9 +1,9 @@
 """Checks the values that a flag or a keyword gives. It imports little, since `--help` needs it."""
 
-import os
+import csv
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,7 +11,6 @@ from runtime.errors import InputError
 from runtime.quantities import Dimension, parse_quantity
 
 if TYPE_CHECKING:
-    from runtime.engine.backends import Backend
     from runtime.graph.validation import Graph
     from runtime.io.source import SourceRequest
     from tools.data.recordings import Purpose, Recording
@@ -41,66 +40,18 @@ def parse_size(text: str, kilo: int) -> float | None:
     return float(match[1]) * (1024 if match[3] else kilo) ** " kmg".index((match[2] or " ").lower())
 
 
-def source_request(
-    graph: "Graph | None",
-    columns: Columns,
-    rate: Quantity,
-    duration: float | None = None,
-    encoding: str | None = None,
-    *,
-    training: bool = False,
-) -> "SourceRequest":
-    """With no graph, a source gives its own rate and all its signals.
-
-    Channels go by the names and units that the graph was trained on, unless it is `training` anew.
-    """
-    import csv
-    from dataclasses import replace
-
-    from runtime.decoding import code_page
-    from runtime.graph.trained_input import trained_input
-    from runtime.io.source import SourceRequest
-
-    if isinstance(columns, str):
-        columns = next(csv.reader([columns], skipinitialspace=True), [])
-    request = SourceRequest(
-        columns=tuple(str(name).strip() for name in columns or ()),
-        rate=positive("--rate", rate, "frequency"),
-        duration=duration,
-        encoding=code_page(encoding) if encoding else None,
-    )
-    if graph is None:
-        return request
-    if graph.input.kind == "spikes":  # a trial that ends at its last spike still fills a window
-        from runtime.graph.plan import make_plan
-        from runtime.graph.untrained import independent_of
-
-        fixed = independent_of(
-            graph, [n for n, e in graph.nodes.items() if hasattr(e.node, "model")]
-        )
-        streams = [step.program.output for step in make_plan(graph.only(fixed)).steps]
-        first = max(each.first or 0 for each in streams)
-        hops = [s.spacing - 1 for s in streams if s.first is None and s.trigger is None]
-        request = replace(request, shortest=first / graph.input.rate, tail=max(hops))
-    return request.for_input(graph.input if training else trained_input(graph))
-
-
-def backend_of(
-    backend: "str | Backend",
-    device: str | None,
-    calibration: str | os.PathLike[str] | None,
-) -> "Backend":
-    from runtime.engine.backends import BackendRequest, find_backend
-
-    if not isinstance(backend, str):
-        return backend
-    path = Path(calibration) if calibration else None
-    return find_backend(backend, BackendRequest(device, path))
+def address_of(graph: "Graph", address: str | None) -> tuple[str, Path]:
+    """The source to read, and the folder that its path starts from."""
+    if address:
+        return address, Path()
+    if not graph.input.source:
+        raise graph.file.error(("input",), "the graph names no source; give one with --input")
+    return graph.input.source, graph.file.folder
 
 
 @dataclass(frozen=True)
 class Reading:
-    """How a data set is read."""
+    """How a source or a data set is read."""
 
     columns: Columns = None
     rate: Quantity = None
@@ -118,9 +69,33 @@ class Reading:
 
         return Choices(self.labels, self.group, self.label_column, self.rows, self.axes)
 
-    def request(self, graph: "Graph | None", *, training: bool = False) -> "SourceRequest":
-        columns, rate = self.columns, self.rate
-        return source_request(graph, columns, rate, encoding=self.encoding, training=training)
+    def request(
+        self, graph: "Graph | None", duration: float | None = None, *, training: bool = False
+    ) -> "SourceRequest":
+        """With no graph, a source gives its own rate and all its signals.
+
+        Channels go by the names and units of the graph's training, unless it is `training` anew.
+        """
+        from runtime.decoding import code_page
+        from runtime.graph.trained_input import trained_input
+        from runtime.graph.untrained import closing_ticks
+        from runtime.io.source import SourceRequest
+
+        columns = self.columns or ()
+        if isinstance(columns, str):
+            columns = next(csv.reader([columns], skipinitialspace=True), [])
+        request = SourceRequest(
+            columns=tuple(str(name).strip() for name in columns),
+            rate=positive("--rate", self.rate, "frequency"),
+            duration=duration,
+            encoding=code_page(self.encoding) if self.encoding else None,
+        )
+        if graph is None:
+            return request
+        if graph.input.kind == "spikes":
+            window, tail = closing_ticks(graph)
+            request = replace(request, shortest=window / graph.input.rate, tail=tail)
+        return request.for_input(graph.input if training else trained_input(graph))
 
     def find(
         self,

@@ -6,12 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from runtime.engine.backends import Backend
+from runtime.engine.backends import Backend, backend_of
 from runtime.graph.file import GraphSource
-from runtime.graph.plan import make_plan
-from runtime.graph.trainings import check_models
-from runtime.graph.validation import load_graph
-from tools.api.arguments import backend_of
+from runtime.graph.plan import checked_plan
+from runtime.graph.validation import Graph, load_graph
 from tools.api.eval_report import Evaluation, check_report
 from tools.api.recordings import Recordings, data_set
 from tools.data.unseen import unseen
@@ -19,7 +17,7 @@ from tools.progress import Progress
 from tools.training.baseline import evaluate_baseline
 from tools.training.evaluation import Scores, final_readout, scored_decisions
 from tools.training.features import Streamer
-from tools.training.trainer import learners, needs_labels
+from tools.training.trainer import needs_labels
 
 
 def evaluate(
@@ -40,26 +38,34 @@ def evaluate(
     Arrays have the rate of those in training, or the graph's, unless `rate` is given.
     Nothing is written unless `report` names an HTML file.
     """
+    from tools.api.model import TrainedModel  # slow, and the command does without it
+
     path, shown = None if report is None else Path(report), Progress(progress)
     where = backend_of(backend, device, calibration)
-    done = evaluation(model, data_set(data, y, None, reading), settings, path, where, shown)
+    found, baseline = data_set(data, y, None, reading), None
+    if isinstance(model, TrainedModel):
+        baseline = model.baseline.graph if model.baseline else None
+        if found.are_arrays and not found.reading.rate:
+            found = replace(found, reading=replace(found.reading, rate=model.array_rate))
+    done = evaluation(load_graph(model, settings), found, path, where, shown, baseline)
     if path:
         done.write_report(path, shown)
     return done.scores
 
 
 def evaluation(
-    model: GraphSource,
+    graph: Graph,
     data: Recordings,
-    settings: Mapping[str, object] | None,
     report: Path | None,
     backend: Backend,
     progress: Progress,
+    plain: Graph | None = None,
 ) -> Evaluation:
-    """It checks that the `report` can be written, and leaves that to the caller."""
-    graph = load_graph(model, settings)
-    plan = make_plan(graph)
-    check_models(graph, backend.identity)
+    """It checks that the `report` can be written, and leaves that to the caller.
+
+    `plain` is the baseline, where that is not saved beside the graph.
+    """
+    plan = checked_plan(graph, backend.identity)
     # An imported classifier decides with no readout.
     deciding = [name for name in graph.outputs if plan.stream(name).labels]
     readout = final_readout(graph) or next(reversed(deciding), None)
@@ -67,16 +73,12 @@ def evaluation(
         raise graph.file.error(("nodes",), "the graph has no readout: there is nothing to score")
     if report:
         check_report(graph, report)
-    # What a TrainedModel remembers. Importing that class would slow the command's start.
-    plain, rate = getattr(model, "baseline", None), getattr(model, "array_rate", None)
-    if data.are_arrays and not data.reading.rate:
-        data = replace(data, reading=replace(data.reading, rate=rate))
     labelled = needs_labels(graph) or bool(deciding)
     found = data.find(graph, "test", labelled, plan.stream(readout).labels)
-    learner = learners(graph).get(readout)
+    learner = graph.learners().get(readout)
     recordings, trained_on = unseen(found, learner.stored.facts if learner else {})
     scores, decisions = scored_decisions(graph, readout, Streamer(recordings, progress, backend))
     scores |= {"trained_on": trained_on} if trained_on else {}
-    if baseline := evaluate_baseline(graph, readout, recordings, progress, plain and plain.graph):
+    if baseline := evaluate_baseline(graph, readout, recordings, progress, plain):
         scores["baseline"] = baseline
     return Evaluation(graph, data.address, scores, decisions, backend.identity)

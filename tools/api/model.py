@@ -13,9 +13,8 @@ from firmware_bridge.sensors import choose_sensor
 from runtime.disk.folders import Files, replacing_folder
 from runtime.errors import InputError
 from runtime.graph.file import GraphFile
-from runtime.graph.plan import make_plan
+from runtime.graph.plan import checked_plan
 from runtime.graph.trained_input import trained_input
-from runtime.graph.trainings import check_models
 from runtime.graph.validation import Graph
 from tools.api.train_report import Report, scores_text
 from tools.exchange.c_folder import write_c
@@ -81,9 +80,9 @@ class TrainedModel:
         """Write a C project, or an Arduino library that reads `sensor`."""
         if format not in ("c", "arduino") or (sensor and format == "c"):
             raise InputError("format: must be c, or arduino with or without a sensor")
-        check_models(self.graph)
+        plan = checked_plan(self.graph)
         board = format == "arduino" and choose_sensor(trained_input(self.graph), sensor)
-        write_c(make_plan(self.graph), Path(out), "graph", None, arduino=board)
+        write_c(plan, Path(out), "graph", None, arduino=board)
         return Path(out)
 
     def __fspath__(self) -> str:

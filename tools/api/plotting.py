@@ -12,13 +12,13 @@ from runtime.errors import InputError, notice
 from runtime.extras import import_extra
 from runtime.graph.file import GraphSource
 from runtime.graph.trainings import check_models
-from runtime.graph.untrained import independent_of, untrained
+from runtime.graph.untrained import runnable_part
 from runtime.graph.validation import Graph, load_graph
 from runtime.io.array_source import ArraySource
 from runtime.io.opening import open_source, split_scheme
 from runtime.io.source import Source
 from runtime.running.stop_signals import Stop
-from tools.api.arguments import Columns, Quantity, positive, source_request
+from tools.api.arguments import Columns, Quantity, Reading, positive
 from tools.data.arrays import as_samples
 from tools.data.recordings import Recording
 
@@ -45,8 +45,8 @@ def plot(
     from tools.pictures import diagram, figure
 
     graph, timeline = load_graph(model, settings), None
-    request = source_request(graph, columns, rate, positive("duration", duration, "time"))
-    seconds = request.duration
+    seconds = positive("duration", duration, "time")
+    request = Reading(columns, rate).request(graph, seconds)
     if isinstance(samples, str | os.PathLike):
         address = os.fspath(samples)
         opener = partial(open_source, address, request, Path())
@@ -83,7 +83,7 @@ def run_for_picture(
     from tools.pictures.timeline import Timeline, glimpse
 
     timeline = Timeline(graph, backend)
-    check_models(graph.only(independent_of(graph, untrained(graph))), backend.identity)
+    check_models(runnable_part(graph), backend.identity)
     scheme = split_scheme(address, folder)
     if not seconds and scheme and scheme[0] != "stdin":
         seconds = glimpse(graph)

@@ -81,12 +81,6 @@ class Report:
         return files
 
 
-def trained_files(trained: Trained, out: Path, progress: Progress) -> Files:
-    """For a graph that was tuned."""
-    (about := Report(trained, trained.baseline)).say(progress)
-    return about.files(out, progress)
-
-
 def scores_text(facts: dict[str, Any]) -> str:
     scores = ", ".join(f"{name} {score:.3f}" for name, score in facts.get("validation", {}).items())
     chosen = [f"{key} {facts[key]:.3g}" for key in ("shrinkage", "components") if facts.get(key)]

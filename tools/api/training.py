@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from firmware_bridge.cores import check_core
-from runtime.engine.backends import Backend
+from runtime.engine.backends import Backend, backend_of
 from runtime.errors import InputError
 from runtime.graph.file import GraphSource
 from runtime.graph.validation import Graph, load_graph
 from runtime.io.overwriting import files_read
 from tools.api import designing
-from tools.api.arguments import Quantity, backend_of
+from tools.api.arguments import Quantity
 from tools.api.model import TrainedModel, writing_folder
 from tools.api.recordings import Recordings, data_set
 from tools.data.arrays import regressing
@@ -23,7 +23,7 @@ from tools.data.recordings import Recording
 from tools.design.triggers import retrain_trigger, scorer_of
 from tools.progress import Progress
 from tools.training.trained import train_and_score
-from tools.training.trainer import learners, needs_labels
+from tools.training.trainer import needs_labels
 
 Folder = str | os.PathLike[str]
 
@@ -96,7 +96,7 @@ def _check_given(graph: Graph, source: Any, limits: Mapping[str, object], events
     name = source if isinstance(source, str) else "the graph"
     for flag in (flag for flag, value in limits.items() if value):
         raise InputError(f"{flag} is for designing a graph: leave out {name}, or use --set")
-    if not learners(graph):
+    if not graph.learners():
         cause = "no node of this graph learns: there is nothing to train"
         raise graph.file.error(("nodes",), cause)
     if events and not scorer_of(graph):

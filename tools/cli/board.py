@@ -5,29 +5,24 @@ from typing import Annotated
 
 import typer
 
-from runtime.disk.files import check_file, write_file
+from runtime.disk.files import check_file, unused_name, write_file
 from runtime.errors import InputError, SpikelineError, suggest
 from runtime.quantities import counted
+from tools.cli.options import option
 from tools.tables import printable, table
 
 
 def board(
     action: Annotated[str, typer.Argument(metavar="ACTION", help="`test` or `calibrate`.")],
     device: Annotated[
-        str,
-        typer.Option(
-            "--device", metavar="DEVICE", help="samna[:SERIAL][?python=PATH] or emulator."
-        ),
+        str, option("DEVICE", "samna[:SERIAL][?python=PATH] or emulator.", "--device")
     ] = "samna",
     out: Annotated[
         Path | None,
-        typer.Option(
-            metavar="FILE", help="By default board-report.txt or board-calibration.json, numbered."
-        ),
+        option("FILE", "By default board-report.txt or board-calibration.json, numbered."),
     ] = None,
     graph: Annotated[
-        str | None,
-        typer.Option("--graph", metavar="GRAPH", help="Calibrate near its time constants."),
+        str | None, option("GRAPH", "Calibrate near its time constants.", "--graph")
     ] = None,
 ) -> None:
     """Test a DYNAP-SE, or calibrate its bias currents.
@@ -39,19 +34,11 @@ def board(
     if action == "test":
         if graph:
             raise InputError("--graph is for `board calibrate`")
-        _test(device, out or _unused(Path("board-report.txt")))
+        _test(device, out or unused_name(Path("board-report.txt")))
     elif action == "calibrate":
-        _calibrate(device, out or _unused(Path("board-calibration.json")), graph)
+        _calibrate(device, out or unused_name(Path("board-calibration.json")), graph)
     else:
         raise InputError(f"unknown action '{action}'; {suggest(action, ('test', 'calibrate'))}")
-
-
-def _unused(first: Path) -> Path:
-    path, number = first, 1
-    while path.exists():
-        number += 1
-        path = first.with_stem(f"{first.stem}-{number}")
-    return path
 
 
 def _test(device: str, out: Path) -> None:

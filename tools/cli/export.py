@@ -8,9 +8,17 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from runtime.errors import InputError
-from tools.cli import options as shared
-from tools.cli.backend_options import Core
-from tools.cli.options import Columns, Duration, Input, Rate, Settings
+from tools.api.arguments import address_of, positive
+from tools.cli.options import (
+    Core,
+    Duration,
+    Input,
+    Settings,
+    SourceOptions,
+    flag,
+    graph_with,
+    option,
+)
 
 if TYPE_CHECKING:
     from firmware_bridge.sensors import Sensor
@@ -23,17 +31,15 @@ def export(
         str | None,
         typer.Argument(metavar="[GRAPH]", help="Without one, a --sensor's sketch for recording."),
     ] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="PATH", help="A folder for C or Arduino, or a NIR file.")
-    ] = None,
+    out: Annotated[Path | None, option("PATH", "A folder for C or Arduino, or a NIR file.")] = None,
     form: Annotated[Literal["c", "arduino", "nir"], typer.Option("--format")] = "c",
     sensor_name: Annotated[
         str | None,
-        typer.Option(
-            "--sensor",
-            metavar="NAME",
-            help="For Arduino: microphone, lsm9ds1, bmi270, lsm6ds3, lsm6dsox, seeed-lsm6ds3, "
+        option(
+            "NAME",
+            "For Arduino: microphone, lsm9ds1, bmi270, lsm6ds3, lsm6dsox, seeed-lsm6ds3, "
             "mpu6050 or analog. By default, the first that fits the graph.",
+            "--sensor",
         ),
     ] = None,
     channels: Annotated[
@@ -42,9 +48,7 @@ def export(
     prefix: Annotated[
         str, typer.Option(help="Starts every C name, so that graphs link together.")
     ] = "graph",
-    verify: Annotated[
-        bool, typer.Option("--verify", help="Run the C and numba, and compare.")
-    ] = False,
+    verify: Annotated[bool, flag("--verify", "Run the C and numba, and compare.")] = False,
     dynamics: Annotated[
         Literal["euler", "continuous"] | None,
         typer.Option(help="For NIR: suit forward Euler at the graph's rate (the default), or not."),
@@ -53,15 +57,14 @@ def export(
     address: Input = None,
     duration: Duration = None,
     settings: Settings = None,
-    columns: Columns = None,
-    rate: Rate = None,
+    *,
+    reading: SourceOptions,
 ) -> None:
     """Write a graph as C99 or an Arduino library that gives the host's bits, or as NIR."""
     from firmware_bridge.cores import check_core
     from firmware_bridge.sensors import choose_sensor
-    from runtime.graph.plan import make_plan
+    from runtime.graph.plan import checked_plan
     from runtime.graph.trained_input import trained_input
-    from runtime.graph.trainings import check_models
 
     core = check_core(core)
     if sensor_name and form != "arduino":
@@ -69,27 +72,22 @@ def export(
     if not graph_name:
         if not (sensor_name and out) or verify or address or settings:
             raise InputError("give a graph, or only --format arduino --sensor NAME --out DIR")
-        _write_recorder(
-            sensor_name, shared.positive("--rate", rate, "frequency"), channels, out, prefix
-        )
+        rate = positive("--rate", reading.rate, "frequency")
+        _write_recorder(sensor_name, rate, channels, out, prefix)
         return
     if channels:
         raise InputError("--channels is for a sensor with no graph")
     if form == "nir":
         if verify or not out:
             raise InputError("--format nir needs --out FILE.nir; --verify is for C")
-        _write_nir(shared.graph_with(graph_name, settings), out, dynamics or "euler")
+        _write_nir(graph_with(graph_name, settings), out, dynamics or "euler")
         return
     if dynamics:
         raise InputError("--dynamics is for --format nir")
     if not (out or verify):
         raise InputError("give --out, --verify or both")
-    graph = shared.graph_with(graph_name, settings)
-    plan = make_plan(graph)
-    check_models(graph)
-    request = shared.source_request(
-        graph, columns, rate, shared.positive("--duration", duration, "time")
-    )
+    graph = graph_with(graph_name, settings)
+    plan, request = checked_plan(graph), reading.request(graph, duration)
     if out:
         from firmware_bridge.c_export.footprint import footprint
         from firmware_bridge.c_export.instructions import estimate
@@ -99,7 +97,7 @@ def export(
         is_demo = (address or graph.input.source or "").startswith("demo:")
         recorded = None
         if is_demo or (address and (not verify or Path(address).is_file())):
-            source, folder = shared.address_of(graph, address)
+            source, folder = address_of(graph, address)
             recorded = read_start(plan, source, request, folder)
         sensor = choose_sensor(trained_input(graph), sensor_name) if form == "arduino" else None
         write_c(plan, out, prefix, recorded, arduino=sensor or False)
@@ -110,7 +108,7 @@ def export(
     if verify:
         from tools.exchange.verification import verify_c
 
-        address, folder = shared.address_of(graph, address)
+        address, folder = address_of(graph, address)
         print(verify_c(plan, address, request, folder))
 
 

@@ -11,25 +11,21 @@ import typer
 from runtime.errors import InputError
 from tools.cli.options import (
     AsJson,
-    Columns,
     GraphName,
-    Rate,
     Settings,
+    SourceOptions,
     graph_with,
-    positive,
-    source_request,
+    option,
+    quantity,
 )
 from tools.tables import table
 
 
 def identify(
     graph_name: GraphName,
-    inputs: Annotated[
-        list[str],
-        typer.Option("--input", metavar="SOURCE", help="What was played; may be repeated."),
-    ],
-    spikes: Annotated[list[Path], typer.Option(metavar="FILE", help="The answer to each --input.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For the graph with the weights found.")],
+    inputs: Annotated[list[str], option("SOURCE", "What was played; may be repeated.", "--input")],
+    spikes: Annotated[list[Path], option("FILE", "The answer to each --input.")],
+    out: Annotated[Path, option("DIR", "For the graph with the weights found.")],
     node: Annotated[
         str | None, typer.Option(help="Whose spikes; the last lif or tem by default.")
     ] = None,
@@ -39,16 +35,14 @@ def identify(
             help="For a lif: its weights, a gain on each neuron's, or any that give the spikes."
         ),
     ] = "weights",
-    period: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Two layers: the filter's period.")
-    ] = None,
+    period: Annotated[float | None, quantity("time", "Two layers: the filter's period.")] = None,
     harmonics: Annotated[
         int | None, typer.Option(min=1, help="Two layers: those that it passes.")
     ] = None,
     as_json: AsJson = False,
     settings: Settings = None,
-    columns: Columns = None,
-    rate: Rate = None,
+    *,
+    reading: SourceOptions,
 ) -> None:
     """Recover a layer's weights from its input and its spike times."""
     from runtime.parallel import one_blas_thread
@@ -61,18 +55,14 @@ def identify(
     graph = graph_with(graph_name, settings)
     check_destination(graph, out)
     name = layers.spiking_node(graph, node)
-    evidence = Evidence(
-        list(zip(inputs, spikes, strict=True)), source_request(graph, columns, rate)
-    )
+    evidence = Evidence(list(zip(inputs, spikes, strict=True)), reading.request(graph))
     with one_blas_thread():
         if graph.nodes[name].type == "lif":
             found = layers.identify_lif(graph, name, evidence, fit)
         elif fit != "weights":
             raise InputError(f"--fit {fit} is for a lif, and '{name}' is a tem")
         else:
-            found = layers.identify_tem(
-                graph, name, evidence, positive("--period", period, "time"), harmonics
-            )
+            found = layers.identify_tem(graph, name, evidence, period, harmonics)
     path = save_graph(graph.changed(found.settings), out)
 
     keys = {key: key for key in ("constraints", "rank", "condition", "residual")}

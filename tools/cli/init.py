@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from runtime.errors import InputError, suggest
+from tools.cli.options import option
 
 
 def init(
@@ -15,7 +16,7 @@ def init(
     folder: Annotated[
         Path | None, typer.Argument(help="Where to put it; by default, here.")
     ] = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The same, as an option.")] = None,
+    out: Annotated[Path | None, option("DIR", "The same, as an option.")] = None,
 ) -> None:
     """Copy a shipped graph, with its models, to edit."""
     from runtime.disk.folders import replace_folder

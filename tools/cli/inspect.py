@@ -8,20 +8,13 @@ from typing import Annotated, Any
 import typer
 
 from runtime.quantities import counted, format_time
-from tools.cli import options as shared
-from tools.cli.data_options import DataOptions, with_data_options
-from tools.cli.options import (
-    AsJson,
-    Duration,
-    Timeout,
-)
+from tools.cli.options import AsJson, DataOptions, Duration, Timeout
 from tools.tables import printable, table
 
 Report = dict[str, Any]
 _LISTED = 20
 
 
-@with_data_options
 def inspect(
     source: Annotated[
         str,
@@ -40,11 +33,7 @@ def inspect(
     from runtime.io.events.summary import summarise_events
     from tools.data.folder_inspection import inspect_data
 
-    request = replace(
-        reading.request(None),
-        duration=shared.positive("--duration", duration, "time"),
-        timeout=shared.timeout_seconds(timeout),
-    )
+    request = replace(reading.request(None, duration), timeout=timeout)
     if events := summarise_events(Path(source), request):
         report, describe = {"source": source, "kind": "spikes", **events}, _events_text
     else:

@@ -10,6 +10,7 @@ import sys
 import typer
 
 from runtime.errors import InputError, SpikelineError
+from tools.cli.options import with_groups
 
 # Each is the function of that name in the file of that name. They import heavy parts when called.
 COMMANDS = (
@@ -76,7 +77,7 @@ def make_app() -> typer.Typer:
     for name in COMMANDS:
         function = f"{name}_" if keyword.iskeyword(name) else name
         command = getattr(importlib.import_module(f"tools.cli.{name}"), function)
-        app.command(name, short_help=command.__doc__.partition("\n")[0])(command)
+        app.command(name, short_help=command.__doc__.partition("\n")[0])(with_groups(command))
     return app
 
 

@@ -9,37 +9,40 @@ import typer
 
 from runtime.errors import InputError, notice
 from runtime.running.stop_signals import stop_on_signals
-from tools.cli import options as shared
-from tools.cli.backend_options import BackendOptions, with_backend_options
-from tools.cli.options import Columns, Encoding, Input, Rate, Settings
+from tools.api.arguments import address_of
+from tools.cli.options import (
+    BackendOptions,
+    Input,
+    Settings,
+    SourceOptions,
+    flag,
+    graph_with,
+    option,
+    quantity,
+)
 
 _FORMATS = ("png", "svg", "pdf")
 
 
-@with_backend_options
 def plot(
     graph_name: Annotated[
         str | None, typer.Argument(metavar="[GRAPH]", help="A graph, or a recording to draw alone.")
     ] = None,
     out: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A .png, .svg or .pdf; by default a new GRAPH.png here."),
+        Path | None, option("FILE", "A .png, .svg or .pdf; by default a new GRAPH.png here.")
     ] = None,
     address: Input = None,
     duration: Annotated[
-        str | None,
-        typer.Option(metavar="TIME", help="By default all of a file, or some seconds of a stream."),
+        float | None, quantity("time", "By default all of a file, or some seconds of a stream.")
     ] = None,
-    graph_only: Annotated[bool, typer.Option("--graph-only", help="Run nothing.")] = False,
+    graph_only: Annotated[bool, flag("--graph-only", "Run nothing.")] = False,
     settings: Settings = None,
-    columns: Columns = None,
-    rate: Rate = None,
-    encoding: Encoding = None,
     *,
+    reading: SourceOptions,
     where: BackendOptions,
 ) -> None:
     """Draw a graph, and a run's signal, spikes and answers on one time axis."""
-    from runtime.disk.files import check_file, write_file
+    from runtime.disk.files import check_file, unused_name, write_file
     from runtime.extras import import_extra
     from runtime.graph.untrained import untrained
     from runtime.io.opening import open_source
@@ -48,29 +51,28 @@ def plot(
     from tools.api.plotting import name_of, run_for_picture
     from tools.data.listening import listening
 
-    seconds = shared.positive("--duration", duration, "time")
     if graph_name and not address and _is_recording(graph_name):
         graph_name, address = None, graph_name
     if graph_name:
-        graph = shared.graph_with(graph_name, settings)
+        graph = graph_with(graph_name, settings)
         title = name_of(graph)
     elif address and not (settings or graph_only):
         graph, title = None, Path(address).stem if Path(address).is_file() else "input"
     else:
         raise InputError("give a graph, or only a recording")
-    out = out or _unused(title)
+    out = out or unused_name(Path(f"{title}.png"))
     file_format = out.suffix.lower()[1:]
     if file_format not in _FORMATS or out.is_dir():
         raise InputError(f"--out {out}: give a file that ends in .png, .svg or .pdf")
     if graph_only and (address or duration):
         raise InputError("--graph-only runs nothing, so it takes no --input or --duration")
     with ExitStack() as stack:
-        request = shared.source_request(graph, columns, rate, seconds, encoding)
+        request = reading.request(graph, duration)
         source, folder, timeline = None, Path(), None
         if graph is None:
             source, graph = stack.enter_context(listening(str(address), request))
         elif not graph_only and (address or duration or graph.input.source):
-            address, folder = shared.address_of(graph, address)
+            address, folder = address_of(graph, address)
         check_file(out, files_read(graph, address, folder))
         import_extra("matplotlib", "plot", "runtime plot")
         from tools.pictures import diagram, figure
@@ -84,7 +86,7 @@ def plot(
 
             with stop_on_signals() as stop:
                 timeline = run_for_picture(
-                    graph, opener, seconds, address, folder, where.find(), stop
+                    graph, opener, duration, address, folder, where.find(), stop
                 )
             if timeline is None:
                 raise KeyboardInterrupt
@@ -97,11 +99,3 @@ def plot(
 def _is_recording(name: str) -> bool:
     path = Path(name)
     return path.is_file() and path.suffix.lower() not in ("", ".yaml", ".yml")
-
-
-def _unused(name: str) -> Path:
-    path, number = Path(f"{name}.png"), 1
-    while path.exists():
-        number += 1
-        path = Path(f"{name}-{number}.png")
-    return path

@@ -10,18 +10,16 @@ import typer
 
 from runtime.errors import InputError
 from runtime.running.stop_signals import stop_on_signals
-from tools.cli import options as shared
-from tools.cli.log_options import Keep, Rotate, rotation_of
-from tools.cli.options import Columns, Duration, Encoding, Input, Rate, Settings, Timeout
-from tools.cli.run import run_session, view_of
+from tools.api.arguments import address_of, positive
+from tools.cli.log_options import LogOptions
+from tools.cli.options import Duration, Input, Settings, SourceOptions, Timeout, graph_with, option
+from tools.cli.run import run_and_sum_up, view_of
 
 _TAKE_SECONDS = 5.0
 
 
 def record(
-    out: Annotated[
-        Path, typer.Option(metavar="PATH", help="A new FILE.spk, or with --labels a folder.")
-    ],
+    out: Annotated[Path, option("PATH", "A new FILE.spk, or with --labels a folder.")],
     graph_name: Annotated[
         str | None,
         typer.Argument(
@@ -31,8 +29,7 @@ def record(
     address: Input = None,
     duration: Duration = None,
     labels: Annotated[
-        str | None,
-        typer.Option(metavar="A,B", help="Record takes of each in turn, of 5 s by default."),
+        str | None, option("A,B", "Record takes of each in turn, of 5 s by default.")
     ] = None,
     takes: Annotated[int, typer.Option(min=1, help="With --labels: how many of each.")] = 5,
     countdown: Annotated[int, typer.Option(min=0, help="Seconds before each take.")] = 3,
@@ -43,37 +40,34 @@ def record(
         int | None, typer.Option(min=1, help="Without a graph: how many; by default, all.")
     ] = None,
     settings: Settings = None,
-    columns: Columns = None,
-    rate: Rate = None,
-    encoding: Encoding = None,
     timeout: Timeout = None,
-    rotate: Rotate = None,
-    keep: Keep = None,
+    *,
+    reading: SourceOptions,
+    logs: LogOptions,
 ) -> None:
     """Save a stream, gaps and all, or labelled takes for `train` to learn from."""
     with stop_on_signals() as stop, ExitStack() as stack:
         from runtime.engine.engine import make_engine
         from runtime.io.opening import open_source
         from runtime.running.options import Options
-        from runtime.running.session import USUAL_TIMEOUT
+        from runtime.running.session import USUAL_TIMEOUT, open_session
         from tools.data.listening import input_alone, listening
         from tools.data.take_recorder import Takes, record_takes
 
-        seconds = shared.positive("--duration", duration, "time")
-        patience, wanted = shared.timeout_seconds(timeout), None
+        seconds, wanted = duration, None
         if labels is not None:
-            if rotate or keep:
+            if logs != LogOptions():
                 raise InputError("--rotate and --keep are for one long recording, not for --labels")
             names = [*dict.fromkeys(label.strip() for label in labels.split(","))]
             wanted = Takes(out, names, takes, seconds or _TAKE_SECONDS, countdown, test_share)
             seconds = len(names) * takes * (wanted.seconds + countdown + 1)  # for a simulation
-        graph = shared.graph_with(graph_name, settings) if graph_name else None
-        if graph is None and channels and rate:
-            graph = input_alone(shared.positive("--rate", rate, "frequency") or 0, channels)
-        request = shared.source_request(graph, columns, rate, seconds, encoding)
-        request, source, folder = replace(request, timeout=patience), None, Path()
+        graph = graph_with(graph_name, settings) if graph_name else None
+        if graph is None and channels and reading.rate:
+            graph = input_alone(positive("--rate", reading.rate, "frequency") or 0, channels)
+        request = replace(reading.request(graph, seconds), timeout=timeout)
+        source, folder = None, Path()
         if graph:
-            address, folder = shared.address_of(graph, address)
+            address, folder = address_of(graph, address)
         elif address:
             if not wanted:  # compiled before the source opens, and its samples pile up
                 make_engine(input_alone(1, 1))
@@ -83,17 +77,10 @@ def record(
             raise InputError("give a graph, or --input")
         if wanted:
             source = source or stack.enter_context(open_source(address, request, folder))
-            record_takes(source, graph.input, wanted, patience or USUAL_TIMEOUT)
+            record_takes(source, graph.input, wanted, timeout or USUAL_TIMEOUT)
             return
-        options = Options(
-            address,
-            request,
-            folder,
-            opened=source,
-            record=out,
-            rotation=rotation_of(rotate, keep),
-            timeout=patience,
-        )
-        if sys.stdout.isatty():
-            options = replace(options, view=view_of(str(out)))
-        run_session(graph.only(["input"]), options, stop)
+        options = Options(address, request, folder, source, record=out, timeout=timeout)
+        view = view_of(str(out)) if sys.stdout.isatty() else None
+        options = replace(options, view=view, rotation=logs.rotation())
+        with open_session(graph.only(["input"]), options, stop) as session:
+            run_and_sum_up(session)

@@ -5,18 +5,16 @@ from typing import Annotated
 
 import typer
 
+from tools.cli.options import AsJson, flag, option
+
 
 def reproduce(
     name: Annotated[str, typer.Argument(metavar="NAME", help="The paper, such as spll.")],
     seed: Annotated[int, typer.Option(min=0, help="Chooses the stimuli and the training.")] = 0,
-    quick: Annotated[bool, typer.Option("--quick", help="A smaller run, of seconds.")] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write the figures and the JSON here.")
-    ] = None,
-    data: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Real recordings, if the paper uses any.")
-    ] = None,
+    quick: Annotated[bool, flag("--quick", "A smaller run, of seconds.")] = False,
+    as_json: AsJson = False,
+    out: Annotated[Path | None, option("DIR", "Write the figures and the JSON here.")] = None,
+    data: Annotated[Path | None, option("DIR", "Real recordings, if the paper uses any.")] = None,
 ) -> None:
     """Repeat a paper's experiments, beside its baselines."""
     from threadpoolctl import threadpool_limits

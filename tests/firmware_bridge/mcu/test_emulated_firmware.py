@@ -25,7 +25,7 @@ from runtime.io.feed import at_graph_rate, first_ticks
 from runtime.io.opening import open_source
 from tests.graph_builders import chain
 from tests.random_graphs import random_plan
-from tools.cli.options import source_request
+from tools.api.arguments import Reading
 
 pytestmark = pytest.mark.usefixtures("arm_tools")
 
@@ -41,9 +41,7 @@ def showing_spikes(name):
 
 
 def read(graph, address, ticks, columns=None):
-    with open_source(
-        str(address), source_request(graph, columns, None), graph.file.folder
-    ) as source:
+    with open_source(str(address), Reading(columns).request(graph), graph.file.folder) as source:
         blocks = first_ticks(at_graph_rate(source, graph.input), ticks)
         return np.concatenate([block.copy() for block in blocks])
 

@@ -103,3 +103,9 @@ def test_refusals(cli, graph, monkeypatch, options, cause):
     result = cli("profile", graph, *options)
     assert result.status == 2 and cause in result.err
     assert (graph.read_text(), data.read_text()) == (GRAPH, "1\n2\n")
+
+
+def test_a_code_page_can_be_named(cli, graph, tmp_path):
+    (tmp_path / "x.csv").write_bytes(("ток,сила\n" + "1,2\n" * 100).encode("cp1251"))
+    options = ("--input", tmp_path / "x.csv", "--columns", "сила", "--encoding", "cp1251")
+    assert cli("profile", graph, *options).status == 0

@@ -1,4 +1,4 @@
-"""`runtime tune --method information`."""
+"""Tunes a graph, by evolution or by its encoders' information, and writes the trained folder."""
 
 import math
 from collections.abc import Sequence
@@ -11,9 +11,11 @@ from runtime.errors import InputError, no_notices, notice
 from runtime.extras import import_extra
 from runtime.graph.validation import Graph, validate
 from runtime.io.opening import split_scheme
+from runtime.io.overwriting import files_read
 from runtime.quantities import counted
-from tools.api.model import INFORMATION_PLOT
-from tools.api.train_report import trained_files
+from tools.api.model import INFORMATION_PLOT, writing_folder
+from tools.api.recordings import Recordings
+from tools.api.train_report import Report
 from tools.data.recordings import Recording
 from tools.information.encoders import Curve, encoders, tune_encoder
 from tools.progress import SHOWN
@@ -21,52 +23,79 @@ from tools.tables import printable, table
 from tools.training.evaluation import final_readout
 from tools.training.saving import graph_files
 from tools.training.trained import train_and_score
-from tools.training.trainer import learners, needs_labels, train
+from tools.training.trainer import needs_labels, train
+from tools.tuning import journal, tuner
+from tools.tuning.objective import Objective
+
+
+def tune_by_evolution(graph: Graph, data: Recordings, out: Path, search: tuner.Search) -> None:
+    search, backend = replace(search, journal=out / journal.FILE), search.backend
+    with writing_folder(out, [*files_read(graph), *data.paths], progress=SHOWN) as files:
+        split = tuner.split_for(graph, data.find(graph, "train"), search)
+        tuned, scored = tuner.tune(graph, split.searched, search, SHOWN), split.everything
+        if split.unseen:
+            before = Objective.of(graph, scored, backend).scores([{}])[0]
+            after = Objective.of(tuned, scored, backend).scores([{}])[0]
+            unseen = counted(split.unseen, "examples")
+            SHOWN.say(f"on {unseen} that it has not seen: {max(before, 0):.4f} → {after:.4f}")
+        else:
+            notice("the search has seen every example, so the scores are optimistic")
+        files |= _trained_files(tuned, scored, backend, out)
 
 
 def tune_by_information(
-    files: Files,
     graph: Graph,
-    recordings: Sequence[Recording],
+    data: Recordings,
     out: Path,
+    backend: Backend,
     neurons: int | None,
     budget: float | None,
     seed: int,
-    backend: Backend,
 ) -> None:
-    names = encoders(graph)
-    _check_request(graph, names, neurons, budget)
-    curves = []
-    for name in SHOWN.track(names, "tuning encoders", len(names)):
-        curves.append(tune_encoder(graph, name, recordings, neurons, budget, seed))
-        graph = graph.changed(curves[-1].settings)
+    inputs = [*files_read(graph), *data.paths]
+    with writing_folder(out, inputs, INFORMATION_PLOT, progress=SHOWN) as files:
+        recordings, names = data.find(graph, "train", labelled=False), encoders(graph)
+        _check_request(graph, names, neurons, budget)
+        curves = []
+        for name in SHOWN.track(names, "tuning encoders", len(names)):
+            curves.append(tune_encoder(graph, name, recordings, neurons, budget, seed))
+            graph = graph.changed(curves[-1].settings)
 
-    labelled = [each for each in recordings if each.labels.classes != [""]]
-    if needs_labels(graph) and labelled:
-        if unused := len(recordings) - len(labelled):
-            notice(f"{counted(unused, 'recordings have')} no labels: used for the encoders only")
-        curves = [
-            replace(curve, accuracy=_accuracies(graph, curve, labelled, backend))
-            for curve in curves
-        ]
-    print("\n\n".join(map(_table, curves)), flush=True)
-    if not needs_labels(graph):
-        files |= trained_files(train_and_score(graph, recordings, SHOWN, backend), out, SHOWN)
-    elif labelled:
-        files |= trained_files(train_and_score(graph, labelled, SHOWN, backend), out, SHOWN)
-    else:
-        notice(f"no labels to train the readout on: the graph ends at {', '.join(names)}")
-        files |= graph_files(_ending_at(graph, names, recordings), out)
+        usable = [r for r in recordings if r.labels.classes != [""] or not needs_labels(graph)]
+        if needs_labels(graph) and usable:
+            if unused := len(recordings) - len(usable):
+                notice(
+                    f"{counted(unused, 'recordings have')} no labels: used for the encoders only"
+                )
+            curves = [replace(c, accuracy=_accuracies(graph, c, usable, backend)) for c in curves]
+        SHOWN.result("\n\n".join(map(_table, curves)))
+        if usable:
+            files |= _trained_files(graph, usable, backend, out)
+        else:
+            notice(f"no labels to train the readout on: the graph ends at {', '.join(names)}")
+            files |= graph_files(_ending_at(graph, names, recordings), out)
+        files |= _plot(curves, out)
 
+
+def _trained_files(
+    graph: Graph, recordings: Sequence[Recording], backend: Backend, out: Path
+) -> Files:
+    trained = train_and_score(graph, recordings, SHOWN, backend)
+    report = Report(trained, trained.baseline)
+    report.say(SHOWN)
+    return report.files(out, SHOWN)
+
+
+def _plot(curves: list[Curve], out: Path) -> Files:
     try:
         import_extra("matplotlib", "plot", "no plot, since it")
     except InputError as error:
         notice(str(error))
-        return
+        return {}
     from tools.information.plot import draw
 
-    files[INFORMATION_PLOT] = draw(curves)
     SHOWN.say(f"plot: {out / INFORMATION_PLOT}")
+    return {INFORMATION_PLOT: draw(curves)}
 
 
 def _check_request(
@@ -89,7 +118,7 @@ def _accuracies(
     for settings in curve.smaller:
         try:
             with no_notices():
-                trained = learners(train(graph.changed(settings), recordings, backend=backend))
+                trained = train(graph.changed(settings), recordings, backend=backend).learners()
             found.append(trained[str(readout)].stored.facts["validation"]["accuracy"])
         except InputError:
             found.append(math.nan)
