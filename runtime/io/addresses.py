@@ -22,3 +22,14 @@ def split_options(
         except ValueError as error:
             raise InputError(f"{scheme}:{target}: {key}: {error}") from None
     return target, options
+
+
+def whole_number(least: int, most: int) -> Callable[[str], int]:
+    """A reader for `split_options`."""
+
+    def read(text: str) -> int:
+        if not (text.isdecimal() and least <= int(text) <= most):
+            raise ValueError(f"must be a whole number from {least} to {most}")
+        return int(text)
+
+    return read

@@ -45,7 +45,7 @@ class AudioFile(Source):
             file = stack.enter_context(path.open("rb"))
             try:
                 sound = _open_unfinished(self.name, file) or _open_whole(path)
-                self._promised = sound.frames * (sound.frames != _UNSTATED)
+                self._promised = 0 if sound.frames == _UNSTATED else sound.frames
                 if sound.format == "MP3" and not _states_length(file):
                     sound.close()
                     sound, self._promised = _Sound(_Stretched(file)), 0

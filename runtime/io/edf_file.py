@@ -7,12 +7,10 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from runtime.errors import InputError, notice
 from runtime.extras import import_extra
 from runtime.io.column_choice import column_label
-from runtime.io.gate import Found, Rate, admit
+from runtime.io.mixed_rates import admit_record, side_by_side
 from runtime.io.source import Gap, Samples, Source, SourceRequest
 from runtime.quantities import counted
 
@@ -45,16 +43,13 @@ class EdfFile(Source):
             raise InputError(f"{path}: holds no signals, only annotations")
         units = [signal.physical_dimension for signal in signals]
         counts = [signal.samples_per_data_record for signal in signals]
-
-        def fastest(columns: list[int]) -> Rate:
-            return Rate(max(counts[column] for column in columns) / edf.data_record_duration)
-
-        self._reading = admit(Found(self.name, names, units, fastest, spare=True), request)
+        rates = [count / edf.data_record_duration for count in counts]
+        self._reading = admit_record(self.name, names, units, rates, request)
         self._reading.describe(self)
         self._per_record = max(counts[column] for column in self.columns)
-        self._own_rate = fastest(self._reading.columns).hertz
+        self._own_rate = max(rates[column] for column in self.columns)
         for index in self.columns:
-            self._check_signal(signals[index], column_label(names, index))
+            self._check_range(signals[index], column_label(names, index))
 
     def _read_header(self) -> None:
         with self._path.open("rb") as file:
@@ -82,11 +77,11 @@ class EdfFile(Source):
         if rest or self._records != self._promised:
             notice(
                 f"{self.name}: its header promises {counted(self._promised, 'records')}, but it "
-                "was cut short "
-                f"or not closed; reading the {counted(self._records, 'whole ones')} that it holds"
+                f"was cut short or not closed; reading the {counted(self._records, 'whole ones')} "
+                "that it holds"
             )
 
-    def _check_signal(self, signal: Any, label: str) -> None:
+    def _check_range(self, signal: Any, label: str) -> None:
         try:
             span = (signal.physical_max - signal.physical_min) / (
                 signal.digital_max - signal.digital_min
@@ -95,11 +90,6 @@ class EdfFile(Source):
             span = 0
         if not 0 < abs(span) < 1e30:
             raise InputError(f"{self.name}: the header gives signal {label} no valid range")
-        if signal.samples_per_data_record < self._per_record:
-            notice(
-                f"{self.name}: signal {label} is at {signal.sampling_frequency:g} Hz; "
-                f"each of its samples is held to make {self._own_rate:g} Hz"
-            )
 
     def _parse(self, records: bytes) -> Any:
         read = self._edfio.read_bdf if self._is_bdf else self._edfio.read_edf
@@ -140,9 +130,4 @@ class EdfFile(Source):
 
     def _samples(self, records: bytes) -> Samples:
         signals = self._parse(records).signals
-        ticks = np.arange(len(records) // self._record_bytes * self._per_record)
-        columns = [
-            signals[index].data[ticks * signals[index].samples_per_data_record // self._per_record]
-            for index in self.columns
-        ]
-        return self._reading.samples(np.stack(columns, axis=1))
+        return self._reading.samples(side_by_side([signals[at].data for at in self.columns]))

@@ -2,7 +2,7 @@
 
 import importlib
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,18 +13,24 @@ from runtime.decoding import first_bytes, is_text
 from runtime.errors import InputError
 from runtime.io.addresses import split_options
 from runtime.io.column_roles import SensorsTakeTurns
-from runtime.io.devices.pcm_stream import SAMPLE_BYTES, WavHeader, channel_count, read_wav_header
 from runtime.io.foreign import identify
-from runtime.io.pcm_file import PcmFile, sample_format
+from runtime.io.pcm import (
+    SAMPLE_BYTES,
+    PcmFile,
+    PcmLayout,
+    channel_count,
+    read_wav_header,
+    sample_format,
+)
 from runtime.io.source import Source, SourceRequest
 from runtime.io.spk.blocks import MAGIC
 
 RAW_SUFFIXES = frozenset({".raw", ".pcm", ".bin"})
-_TYPED_SUFFIXES = {f".{name}" for form in SAMPLE_BYTES for name in (form, form.removesuffix("le"))}
+_TYPED_SUFFIXES = {f".{x}": form for form in SAMPLE_BYTES for x in (form, form.removesuffix("le"))}
 _AUDIO_SUFFIXES = {".wav", ".wave", ".rf64", ".flac", ".aif", ".aiff", ".ogg", ".mp3", ".w64"}
 SUFFIXES = frozenset(
     _AUDIO_SUFFIXES
-    | _TYPED_SUFFIXES
+    | set(_TYPED_SUFFIXES)
     | {".npy", ".csv", ".tsv", ".txt", ".lvm", ".hea", ".spk", ".edf", ".bdf"}
 )
 # Files with these suffixes also hold other things than recordings.
@@ -81,9 +87,10 @@ def _open_by_content(path: Path, request: SourceRequest) -> Source:
     if path.suffix == ".dat" and path.is_file() and path.with_suffix(".hea").is_file():
         path = path.with_suffix(".hea")
     start, suffix = first_bytes(path), path.suffix.lower()
-    if not start.startswith(_AUDIO_MARKS) and (raw := _raw_format(suffix, request.options)):
+    raw = request.options.get("format") or _TYPED_SUFFIXES.get(suffix)
+    if raw and not start.startswith(_AUDIO_MARKS):
         channels = request.options.get("channels") or request.channels or 1
-        return PcmFile(path, WavHeader(raw, channels, 0, 0, None), request)
+        return PcmFile(path, PcmLayout(raw, channels), request)
     what, advice = identify(start)
     if reader := _container(path, start, what):
         module = importlib.import_module(f"runtime.io.arrays.{reader}")
@@ -91,12 +98,6 @@ def _open_by_content(path: Path, request: SourceRequest) -> Source:
     if advice:
         raise InputError(f"{path}: this is {what}; {advice}")
     return _open_binary(path, start, request) or _open_table(path, start, request)
-
-
-def _raw_format(suffix: str, options: Mapping[str, Any]) -> str | None:
-    return options.get("format") or (
-        sample_format(suffix[1:]) if suffix in _TYPED_SUFFIXES else None
-    )
 
 
 def _container(path: Path, start: bytes, what: str) -> str | None:
@@ -149,7 +150,7 @@ def _has_zeros(start: bytes) -> bool:
     return b"\0" in start and not start.startswith((b"\xff\xfe", b"\xfe\xff"))
 
 
-def _wav_of_64_bit_integers(path: Path, start: bytes) -> WavHeader | None:
+def _wav_of_64_bit_integers(path: Path, start: bytes) -> PcmLayout | None:
     """SciPy writes these for an array of Python's integers, and libsndfile does not read them."""
     try:
         header = read_wav_header(str(path), start)

@@ -68,10 +68,8 @@ class JsonFormat:
         return in_order(outputs, self._streams, dated if self._wall_clock else self._of)
 
     def _of(self, name: str, output: Output) -> list[bytes]:
-        node, times = (
-            self._node[name],
-            output.times.tolist() if isinstance(output, Spikes) else time_list(output),
-        )
+        node = self._node[name]
+        times = output.times.tolist() if isinstance(output, Spikes) else time_list(output)
         stamps = orjson.dumps(times)[1:-1].split(b",")
         if isinstance(output, Spikes):
             return [

@@ -62,6 +62,7 @@ class SourceRequest:
     encoding: str | None = None  # --encoding: the code page of text that is not Unicode
     options: Mapping[str, Any] = field(default_factory=dict, hash=False)  # after a path's `?`
     silent: bool = False  # for a trial reading, whose notices would be wrong or repeated
+    as_written: bool = False  # the caller looks at a table's rows, and not at its samples
     _said: set[str] = field(default_factory=set, compare=False, repr=False)
 
     def for_input(self, wanted: "GraphInput") -> Self:

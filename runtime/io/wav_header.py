@@ -29,10 +29,8 @@ def wav_layout(file: BinaryIO) -> WavLayout | None:
         start = file.tell()
         if name == b"data":
             tag, channels, rate, frame, inner = struct.unpack("<HHI4xH10xH", form.ljust(26, b"\0"))
-            tag, size = (
-                inner if tag == _EXTENSIBLE else tag,
-                size if long_size is None else long_size,
-            )
+            tag = inner if tag == _EXTENSIBLE else tag
+            size = size if long_size is None else long_size
             return WavLayout(tag, frame // max(channels, 1), channels, rate, start, size)
         if name == b"fmt ":
             form = file.read(min(size, 26))

@@ -11,7 +11,7 @@ import numpy as np
 from runtime.errors import InputError
 from runtime.extras import import_extra
 from runtime.io.column_choice import block_ticks, column_label
-from runtime.io.gate import Found, Rate, admit
+from runtime.io.mixed_rates import admit_record, side_by_side
 from runtime.io.source import Samples, Source, SourceRequest
 from runtime.io.units import factor
 
@@ -54,22 +54,10 @@ class WfdbFile(Source):
         described = next(filter(None, getattr(header, "segments", None) or ()), header)
         units = described.units if len(described.units or ()) == len(names) else [""] * len(names)
         counts = [(described.samps_per_frame[c:] or [1])[0] or 1 for c in range(len(names))]
-
-        def fastest(columns: list[int]) -> Rate:
-            if not header.fs > 0:
-                return Rate.guess([], f"the header's rate is {header.fs}; correct it")
-            return Rate(float(header.fs) * max(counts[column] for column in columns))
-
-        self._reading = admit(Found(self.name, names, units, fastest, spare=True), request)
+        rates = [float(header.fs) * count for count in counts]
+        self._reading = admit_record(self.name, names, units, rates, request)
         self._reading.describe(self)
         self._per_frame = max(counts[column] for column in self.columns)
-        for column in self.columns:
-            if (count := counts[column]) < self._per_frame:
-                request.say(
-                    self.name,
-                    f"signal {column_label(names, column)} is at {header.fs * count:g} Hz; "
-                    f"each of its samples is held to make {header.fs * self._per_frame:g} Hz",
-                )
         self._conversions = list(self._in_other_units(header, names, units))
         self._frames: int | None = header.sig_len
         # Format 8 holds differences, which make sense only from the start.
@@ -118,10 +106,7 @@ class WfdbFile(Source):
             record = self._wfdb.rdrecord(
                 record_name(self._path), first, end, channels=wanted, smooth_frames=False
             )
-        signals = [record.e_p_signal[wanted.index(column)] for column in self.columns]
-        ticks = max(map(len, signals))
-        held = [signal[np.arange(ticks) * len(signal) // ticks] for signal in signals]
-        values = np.stack(held, axis=1)
+        values = side_by_side([record.e_p_signal[wanted.index(c)] for c in self.columns])
         for begins, ends, channel, found in self._conversions:
             low, high = (max(frame - first, 0) * self._per_frame for frame in (begins, ends))
             values[low:high, channel] *= found

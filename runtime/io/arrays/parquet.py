@@ -8,10 +8,10 @@ import numpy as np
 
 from runtime.errors import InputError
 from runtime.extras import import_extra
-from runtime.io.arrays.variables import HEAD_ROWS, head_cells, library_errors
-from runtime.io.column_choice import block_ticks, column_label
+from runtime.io.arrays.variables import head_cells, library_errors
+from runtime.io.column_choice import block_ticks
 from runtime.io.source import Source, SourceRequest
-from runtime.io.text.layout import Layout
+from runtime.io.text.layout import HEAD_ROWS, Layout
 from runtime.io.text.table import Rows, TableFile
 from runtime.io.text.time_names import hints_at_time
 from runtime.quantities import SECONDS
@@ -31,12 +31,7 @@ class ParquetFile(TableFile):
             self._fields = head.schema.names
             cells = [self._cells(column) for column in head.columns]
         timed = [self._arrow.types.is_temporal(column.type) for column in head.columns]
-        names = [
-            "time"
-            if is_time and not hints_at_time(name)
-            else name * (not name.startswith("__index"))
-            for name, is_time in zip(self._fields, timed, strict=True)
-        ]
+        names = list(map(_heading, self._fields, timed))
         rows = [list(row) for row in zip(*cells, strict=True)]
         super().__init__(str(path), Layout(names, ["s" * x for x in timed], rows), request)
 
@@ -48,12 +43,8 @@ class ParquetFile(TableFile):
         if types.is_temporal(kind):
             counts = self._numbers(column.cast(f"int{kind.bit_width}"))
             return None if counts is None else counts / round(1 / SECONDS[kind.unit])
-        if (
-            types.is_integer(kind)
-            or types.is_floating(kind)
-            or types.is_boolean(kind)
-            or types.is_decimal(kind)
-        ):
+        numeric = types.is_integer, types.is_floating, types.is_boolean, types.is_decimal
+        if any(test(kind) for test in numeric):
             return column.cast("float64", safe=False).to_numpy(zero_copy_only=False)
         return None
 
@@ -64,17 +55,11 @@ class ParquetFile(TableFile):
 
     def _column(self, batch: Any, index: int) -> np.ndarray:
         column = batch.column(self._fields[index])
-        if (numbers := self._numbers(column)) is not None:
-            return numbers
-        read = self._table.readers.get(index, self._table.layout.dialect.number)
-        try:
-            return np.array([read(cell) for cell in self._cells(column)])
-        except ValueError as error:
-            label = column_label(self._table.layout.names, index)
-            raise InputError(f"{self.name}, column {label}: {error}") from None
+        numbers = self._numbers(column)
+        return self._numbers_in(index, self._cells(column)) if numbers is None else numbers
 
-    def _rows(self, *, quiet: bool) -> Generator[Rows, None, None]:
-        columns, row = self._table.columns, 1
+    def rows(self, *, quiet: bool) -> Generator[Rows, None, None]:
+        columns, row = self.table.columns, 1
         fields = sorted({self._fields[index] for index in columns})
         with library_errors(self._path, "Parquet"), self._path.open("rb") as file:
             table = self._parquet.ParquetFile(file)
@@ -82,6 +67,12 @@ class ParquetFile(TableFile):
                 values = np.stack([self._column(batch, index) for index in columns], axis=1)
                 yield Rows(values, range(row, row + len(values)))
                 row += len(values)
+
+
+def _heading(field: str, is_time: bool) -> str:
+    if is_time and not hints_at_time(field):
+        return "time"
+    return "" if field.startswith("__index") else field  # as pandas names a nameless index
 
 
 def open_recording(path: Path, request: SourceRequest) -> Source:

@@ -15,14 +15,12 @@ from runtime.io.column_choice import block_ticks, name_key
 from runtime.io.gate import Rate
 from runtime.io.named_rates import StatedRate, choose_rate, rates_among
 from runtime.io.source import SourceRequest
-from runtime.io.text.layout import Layout
+from runtime.io.text.layout import HEAD_ROWS, MOST_COLUMNS, Layout
 from runtime.io.text.table import Rows, TableFile
 from runtime.io.text.time_names import hints_at_time
 from runtime.memory import format_bytes
 
-HEAD_ROWS = 200
 _HEAD_VALUES = 1 << 17
-_MOST_COLUMNS = 16_384
 _MOST_UNPACKED, _MOST_PACKING = 256 << 20, 100  # a file over both is refused
 _RIVAL = 3  # another array with over a third of the values may as well be the recording
 _LISTED = 12
@@ -63,11 +61,9 @@ class Variable:
     def headings(self, name: str) -> list[str]:
         if len(self.names) == self.width:
             return list(self.names)
-        return (
-            [f"{name} {n + 1}" if name else "" for n in range(self.width)]
-            if self.width > 1
-            else [name]
-        )
+        if self.width == 1 or not name:
+            return [name] * self.width
+        return [f"{name} {n + 1}" for n in range(self.width)]
 
     def read(self, start: int, end: int) -> np.ndarray:
         end = min(end, self.length)
@@ -158,8 +154,8 @@ class VariableFile(TableFile):
             super().__init__(str(path), layout, request)
             self._open = stack.pop_all()
 
-    def _rows(self, *, quiet: bool) -> Generator[Rows, None, None]:
-        owners = [self._owners[column] for column in self._table.columns]
+    def rows(self, *, quiet: bool) -> Generator[Rows, None, None]:
+        owners = [self._owners[column] for column in self.table.columns]
         variables = {id(variable): variable for variable, _ in owners}
         step = block_ticks(sum(variable.width for variable in variables.values()))
         for start in range(0, owners[0][0].length, step):
@@ -213,10 +209,10 @@ def _choose(
     chosen = max(fitting, key=_size) if fitting else _largest(name, [*groups.values()], request)
     if fault := next((f"'{v.path[:60]}' {v.fault}" for v in chosen if v.fault), ""):
         raise InputError(f"{name}: {fault}")
-    if (width := sum(variable.width for variable in chosen)) > _MOST_COLUMNS:
+    if (width := sum(variable.width for variable in chosen)) > MOST_COLUMNS:
         raise InputError(
             f"{name}: {_listing(chosen)} make {width:,} channels, over the limit of "
-            f"{_MOST_COLUMNS:,}"
+            f"{MOST_COLUMNS:,}"
         )
     columns: list[str] = []
     for word in request.columns:

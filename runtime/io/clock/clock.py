@@ -11,7 +11,7 @@ from runtime.errors import InputError
 from runtime.io.clock.arrivals import RateMeter, Silences
 from runtime.io.clock.gaps import Stamps, find_losses
 from runtime.io.clock.marks import Marks, Timing
-from runtime.io.clock.pace import Pace, measure_pace
+from runtime.io.clock.pace import Pace, measure_pace, middle
 from runtime.io.clock.rate_finder import Drift, stamped_rate
 from runtime.io.clock.rates import OFF, unix_unit
 from runtime.io.clock.wrapping import Steps, Unwrapper, turn_of
@@ -85,7 +85,7 @@ class Clock:
             unwrap.modulus = unwrap.modulus or turn_of(counts)
             steps = np.diff(numbers := Unwrapper(unwrap.modulus)(counts))
             rises = steps[steps > 0]
-            self._count_step = float(np.quantile(rises, 0.5, method="lower")) if len(rises) else 1.0
+            self._count_step = middle(rises) if len(rises) else 1.0
             ticks = numbers / self._count_step
         if parts := [marks.stamps for marks in head if marks.stamps is not None]:
             stamps = Unwrapper(self._timing.wraps_at)(np.concatenate(parts))
@@ -136,7 +136,8 @@ class Clock:
             waited, allowed = self.silences.note(len(samples), now, self.rate, after_junk=junk)
             if waited > allowed and (junk or restarted) and not self._timing.jitter:
                 self._counters["restarts"] += 1
-        if all(each is None for each in marks[:3]) and waited <= allowed and not len(self._held):
+        unmarked = marks.stamps is None and marks.counts is None and marks.missing is None
+        if unmarked and waited <= allowed and not len(self._held):
             self._count(len(samples), 0, now)
             return [samples]
         self._learn_live(marks, len(samples))
@@ -154,13 +155,16 @@ class Clock:
     def interrupt(self) -> None:
         """The device was away, and may come back with another clock. Ours sizes the gap."""
         self.silences.interrupted = True
-        self._stamps, self._head = Steps(Unwrapper(self._timing.wraps_at)), self._head and []
+        self._stamps = Steps(Unwrapper(self._timing.wraps_at))
+        if self._head:
+            self._head = []
 
     def wait(self, now: float) -> Items:
         """The rows that a live source need hold no longer."""
         if not len(self._held):
             return []
-        return self._release(self._timing.live * int(np.sum(self._held["came"] < now - SETTLE)))
+        settled = np.sum(self._held["came"] < now - SETTLE) if self._timing.live else 0
+        return self._release(int(settled))
 
     def flush(self) -> Items:
         """Every row that is held, as nothing more will follow it."""
@@ -178,7 +182,7 @@ class Clock:
     def _learn_live(self, marks: Marks, rows: int) -> None:
         if self._head is None or (marks.stamps is None and marks.counts is None):
             return
-        self._head.append(Marks(*marks[:3]))
+        self._head.append(marks._replace(lines=()))
         seen = self._rows + len(self._held) + rows - self._head_from
         if seen >= self._learn_at:
             self.learn(self._head, whole=seen >= PACE_ROWS)

@@ -46,10 +46,10 @@ def measure_pace(stamps: Stamps, ticks: Stamps, too_short: float = 0) -> Pace | 
     if not np.any(spans > 0):
         return None
     batch = int(np.quantile(rows, 0.9, method="higher")) if batched else 1
-    typical = _middle((spans / counts)[spans > 0])
+    typical = middle((spans / counts)[spans > 0])
     late = spans - counts * typical
     spread = float(np.median(np.abs(late)))
-    slack = max(0.51 * _middle(spans[spans > 0]), 5 * spread, 2 * back.max() if overlap else 0)
+    slack = max(0.51 * middle(spans[spans > 0]), 5 * spread, 2 * back.max() if overlap else 0)
     if spread > UNEVEN * typical and not batched:
         slack = max(slack, 10 * spread)
     slack = max(slack, 1.01 * _resolution(spans, counts))
@@ -66,7 +66,7 @@ def measure_pace(stamps: Stamps, ticks: Stamps, too_short: float = 0) -> Pace | 
     return Pace(period, slack / period, batch, jitter, tolerance, noise)
 
 
-def _middle(values: Stamps) -> float:
+def middle(values: Stamps) -> float:
     return float(np.quantile(values, 0.5, method="lower"))
 
 

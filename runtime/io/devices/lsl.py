@@ -22,7 +22,7 @@ from runtime.outages import OutageLog
 JITTER = 0.02  # seconds by which a stamp may be late, and mean nothing
 _WAIT = 10.0  # seconds for a stream to appear at the start
 _HANDSHAKE = 3.0  # seconds for a stream that was found to answer
-_BUFFERED = 30  # seconds that liblsl keeps for a slow reader (hundreds of samples, if irregular)
+BUFFERED = 30  # seconds that liblsl keeps for a slow reader (hundreds of samples, if irregular)
 
 
 def import_pylsl(name: str) -> ModuleType:
@@ -93,7 +93,7 @@ class LslSource(Source):
 
     def _connect(self, found: Any) -> Generator[Samples, None, bool]:
         # liblsl's own recovery is silent, and only for streams that have a source id.
-        inlet = self._library.StreamInlet(found, max_buflen=_BUFFERED, recover=False)
+        inlet = self._library.StreamInlet(found, max_buflen=BUFFERED, recover=False)
         for _ in range(round(_HANDSHAKE / HEARTBEAT)):
             try:
                 self._adopt(inlet.info(timeout=HEARTBEAT))

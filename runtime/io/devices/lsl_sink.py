@@ -9,11 +9,9 @@ import numpy as np
 from runtime.engine.outputs import Output, Spikes
 from runtime.errors import InputError
 from runtime.io.addresses import split_options
-from runtime.io.devices.lsl import import_pylsl
+from runtime.io.devices.lsl import BUFFERED, import_pylsl
 from runtime.io.sink import Sink, SinkRequest
 from runtime.streams import Stream
-
-_BUFFERED = 30  # seconds that liblsl keeps for a slow reader (hundreds of samples, if irregular)
 
 
 class LslSink(Sink):
@@ -42,7 +40,7 @@ class LslSink(Sink):
         info = self._library.StreamInfo(name, kind, len(labels), rate, number, f"spikeline:{name}")
         info.set_channel_labels(labels)
         try:
-            return self._library.StreamOutlet(info, max_buffered=_BUFFERED * (1 if rate else 30))
+            return self._library.StreamOutlet(info, max_buffered=BUFFERED * (1 if rate else 30))
         except RuntimeError as error:
             raise InputError(f"lsl:{name}: {error}") from None
 

@@ -13,7 +13,7 @@ from urllib.parse import unquote
 from runtime.engine.outputs import Output
 from runtime.errors import InputError
 from runtime.extras import import_extra
-from runtime.io.addresses import split_options
+from runtime.io.addresses import split_options, whole_number
 from runtime.io.devices.back_off import BackOff
 from runtime.io.json_lines import JsonFormat
 from runtime.io.sink import Sink, SinkRequest
@@ -43,15 +43,6 @@ class _Broker:
     client_id: str = field(default_factory=lambda: f"spikeline{secrets.token_hex(7)}")
 
 
-def _whole_number(least: int, most: int) -> Callable[[str], int]:
-    def read(text: str) -> int:
-        if not (text.isdecimal() and least <= int(text) <= most):
-            raise ValueError(f"must be a whole number from {least} to {most}")
-        return int(text)
-
-    return read
-
-
 def _parse(scheme: str, rest: str) -> _Broker:
     login, _, place = rest.removeprefix("//").rpartition("@")
     match = _PLACE.fullmatch(place.partition("?")[0])
@@ -63,7 +54,7 @@ def _parse(scheme: str, rest: str) -> _Broker:
         )
     tls = scheme == "mqtts"
     readers: dict[str, Callable[[str], Any]] = {"ca": str} if tls else {}
-    readers |= {"qos": _whole_number(0, 2), "backlog": _whole_number(1, 10**7), "client_id": str}
+    readers |= {"qos": whole_number(0, 2), "backlog": whole_number(1, 10**7), "client_id": str}
     target, options = split_options(scheme, f"//{place}", readers)
     name, topic = f"{scheme}:{target}", unquote(match[4])
     if re.search(r"[#+\x00-\x1f\ud800-\udfff]", topic) or len(topic.encode()) > 65535:

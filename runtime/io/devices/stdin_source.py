@@ -13,11 +13,11 @@ import numpy as np
 from runtime.decoding import encoding_of
 from runtime.errors import InputError
 from runtime.io.addresses import split_options
-from runtime.io.devices.pcm_stream import SAMPLE_BYTES, PcmStream, channel_count, read_wav_header
 from runtime.io.devices.pipe import Pipe
 from runtime.io.events.live import backlog, text_stream
 from runtime.io.foreign import identify
-from runtime.io.gate import Found, Rate, admit_channels, admit_rate
+from runtime.io.gate import Found, admit_channels, admit_rate
+from runtime.io.pcm import SAMPLE_BYTES, PcmLayout, PcmStream, channel_count, read_wav_header
 from runtime.io.source import HEARTBEAT, Gap, Items, Samples, Source, SourceRequest, timed_out
 from runtime.io.text.stream import TextStream
 
@@ -125,7 +125,7 @@ class StdinSource(Source):
 
     def _recognise(self) -> bytes:
         """Choose the reader if the first bytes allow it, and return the bytes that are for it."""
-        head, form, channels, size, rate = self._head, self._form, self._channels, None, 0
+        head, form = self._head, self._form
         cut = (len(head) < len(m) and m.startswith(head) for m in _WAV_MARKS + _UTF16_MARKS)
         if any(cut) and not self._ended:
             return b""
@@ -135,21 +135,22 @@ class StdinSource(Source):
         if what and form == "text":
             raise InputError(f"{_NAME}: this is {what}; {advice}")
         if head.startswith(_WAV_MARKS) and b"WAVE".startswith(head[8:12]):
-            if not (header := read_wav_header(_NAME, head)):
+            if not (wav := read_wav_header(_NAME, head)):
                 return b""
-            form, channels, rate, start, size = header
-            head = head[start:]
+            self._begin_samples(wav, "WAV")
+            return head[wav.start :]
         if form == "text":
             self._stream = _PipedText(head, self._request, self.counters)
+        elif self._channels:
+            self._begin_samples(PcmLayout(form, self._channels), f"raw {form}")
         else:
-            if not channels:
-                raise InputError(f"{_NAME}: say how many channels, as in stdin:{form}?channels=1")
-            self.format = "WAV" if rate else f"raw {form}"
-            reading = admit_channels(Found(_NAME, [""] * channels), self._request)
-            admitted = admit_rate(_NAME, Rate(rate) if rate else None, self._request)
-            replace(reading, rate=admitted).describe(self)
-            self._stream = PcmStream(form, channels, reading.columns, size, self.counters)
+            raise InputError(f"{_NAME}: say how many channels, as in stdin:{form}?channels=1")
         return head
+
+    def _begin_samples(self, layout: PcmLayout, what: str) -> None:
+        reading = admit_channels(Found(_NAME, [""] * layout.channels), self._request)
+        replace(reading, rate=admit_rate(_NAME, layout.rate, self._request)).describe(self)
+        self.format, self._stream = what, PcmStream(layout, reading.columns, self.counters)
 
 
 def open_stdin(rest: str, request: SourceRequest) -> Source:

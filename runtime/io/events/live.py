@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
@@ -76,11 +76,9 @@ class EventText(TextStream):
     def unread(self) -> str:
         if self._reader:
             return ""
-        return (
-            f"a line came that was not read: {self._head[-1][:60]!r}"
-            if self._head
-            else super().unread
-        )
+        if self._head:
+            return f"a line came that was not read: {self._head[-1][:60]!r}"
+        return super().unread
 
     def describe(self, source: Source) -> None:
         super().describe(source)
@@ -143,19 +141,19 @@ class EventText(TextStream):
             return []
         if not found and len(head) < 8 and not is_last_try and self._board:
             return []  # a greeting may begin with a number
-        self._reader, self._line = found or (None, 1)
+        self._reader, self._line = found, found.first_line if found else 1
         self._are_counts, self._head = not found, []
         return head[self._line - 1 :]
 
-    def _batches(self, read: Callable[[Lines], EventBatch], lines: list[str]) -> list[EventBatch]:
+    def _batches(self, reader: LineReader, lines: list[str]) -> list[EventBatch]:
         """A board's bad line is counted. A pipe's ends the run, as a file's does."""
         try:
-            return list(checked([read(Lines(self._line, "\n".join(lines)))]))
+            return list(checked([reader.read(Lines(self._line, "\n".join(lines)))]))
         except InputError:
             if not self._board:
                 raise
         if len(lines) > 1:
-            return [batch for line in lines for batch in self._batches(read, [line])]
+            return [batch for line in lines for batch in self._batches(reader, [line])]
         self.counters["bad_lines"] += 1
         return []
 

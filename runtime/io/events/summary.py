@@ -12,14 +12,13 @@ from numpy.lib.format import MAGIC_PREFIX as NPY_MAGIC
 from runtime.decoding import first_bytes, is_text
 from runtime.errors import InputError, no_notices
 from runtime.io.events.files import read_events
-from runtime.io.events.tables import event_columns, find_header
+from runtime.io.events.tables import SIGNALS_TOO, event_columns, find_header
 from runtime.io.npy_file import read_npy_header
 from runtime.io.source import SourceRequest
 from runtime.io.text.lines import head_lines
 
 MOST_UNITS, MOST_RATE = 1 << 16, 1000.0
 _PROBED = 8
-_SIGNALS_TOO = {"x", "i", "ch", "channel"}
 _BESIDE_EVENTS = {"p", "polarity", "node"}
 
 
@@ -42,7 +41,7 @@ def _event_names(path: Path, request: SourceRequest) -> tuple[str, str] | None:
     except InputError:  # such as JSON on one long line; the file's own reader will judge it
         return None
     columns = event_columns(names)
-    if len(names) != 2 or not columns or names[columns[1]].lower() in _SIGNALS_TOO:
+    if len(names) != 2 or not columns or names[columns[1]].lower() in SIGNALS_TOO:
         return None
     return names[columns[0]], names[columns[1]]
 

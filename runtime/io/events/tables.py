@@ -1,13 +1,12 @@
 """Address events in text: tables with a time and a unit column, and JSON Lines."""
 
 import re
-import warnings
-from collections.abc import Callable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass
-from functools import partial
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import orjson
@@ -16,10 +15,19 @@ from runtime.errors import InputError, notice, suggest
 from runtime.io.column_choice import find_columns
 from runtime.io.events.counts import EventBatch, NoTimeUnitError, clock_of, holds_events
 from runtime.io.source import SourceRequest
-from runtime.io.text.dialect import Dialect, detect_decimal, detect_separator, is_comment, is_number
+from runtime.io.text.dialect import (
+    Dialect,
+    detect_decimal,
+    detect_separator,
+    is_comment,
+    is_number,
+    plain_numbers,
+)
 from runtime.io.text.lines import Lines, head_lines, read_lines
 from runtime.io.text.time_names import name_words, seconds_in
 from runtime.quantities import counted
+
+SIGNALS_TOO = ("x", "i", "ch", "channel")  # names of a unit's column, and of a signal's
 
 _TIME = {"t", "ts", "time", "times", "timestamp", "timestamps", "tick", "ticks", "millis", "micros"}
 _UNIT = re.compile(
@@ -28,7 +36,6 @@ _UNIT = re.compile(
     re.I,
 )
 Event = tuple[int, float, float]  # line, time, unit
-LineReader = Callable[[Lines], EventBatch]
 
 
 def event_columns(names: list[str]) -> tuple[int, int] | None:
@@ -37,7 +44,7 @@ def event_columns(names: list[str]) -> tuple[int, int] | None:
     units = [at for at, name in enumerate(names) if _UNIT.fullmatch(name)]
     if "y" in map(str.lower, names):  # axes, or a camera's pixels
         units = [at for at in units if names[at].lower() != "x"]
-    units.sort(key=lambda at: names[at].lower() in ("channel", "ch", "id", "i", "x"))
+    units.sort(key=lambda at: names[at].lower() in ("id", *SIGNALS_TOO))
     return (times[0], units[0]) if times and units else None
 
 
@@ -50,109 +57,141 @@ def stated_clock(name: str, request: SourceRequest) -> float | None:
     return request.graph_rate or None
 
 
-class _NodeFilter:
-    """Keeps the spikes of the node that was asked for, or of the only one."""
+class LineReader(ABC):
+    """Reads the events of the node that is `wanted`, or of the only one."""
 
-    def __init__(self, path: Path | str) -> None:
-        self._path = path
-        self._wanted: tuple[str, ...] = ()
+    first_line = 1
+
+    def __init__(self, path: Path | str, clock: float, wanted: tuple[str, ...]) -> None:
+        if len(wanted) > 1:
+            raise InputError(f"{path}: --columns takes the name of one node here")
+        self._path, self._clock, self._wanted = path, clock, wanted
         self._seen: set[str] = set()
 
-    def choose(self, wanted: tuple[str, ...]) -> None:
-        if len(wanted) > 1:
-            raise InputError(f"{self._path}: --columns takes the name of one node here")
-        self._wanted = wanted
-
-    def keeps(self, node: str, line: int) -> bool:
-        self._seen.add(node)
-        if not self._wanted and len(self._seen) > 1:
-            nodes = " and ".join(f"'{name}'" for name in sorted(self._seen))
-            raise InputError(
-                f"{self._path}, line {line}: holds spikes of {nodes}; choose with --columns NODE"
-            )
-        return not self._wanted or node == self._wanted[0]
+    def read(self, block: Lines) -> EventBatch:
+        events = list(self._events(block))
+        _, times, units = np.array(events, np.float64).reshape(-1, 3).T
+        return self._batch(times, units, [event[0] for event in events])
 
     def finish(self) -> None:
         if self._wanted and self._wanted[0] not in self._seen:
             hint = suggest(self._wanted[0], self._seen)
             raise InputError(f"{self._path}: no spikes of a node '{self._wanted[0]}'; {hint}")
 
+    @abstractmethod
+    def _events(self, block: Lines) -> Iterator[Event]: ...
 
-def _batch(path: Path | str, events: list[Event], clock: float) -> EventBatch:
-    table = np.array(events, np.float64).reshape(-1, 3)
-    return EventBatch(table[:, 1] / clock, table[:, 2], f"{path}, line", [e[0] for e in events])
+    def _batch(self, times: np.ndarray, units: np.ndarray, lines: Sequence[int]) -> EventBatch:
+        return EventBatch(times / self._clock, units, f"{self._path}, line", lines)
 
+    def _keeps(self, node: str, line: int) -> bool:
+        self._seen.add(node)
+        if not self._wanted and len(self._seen) > 1:
+            nodes = " and ".join(f"'{name}'" for name in sorted(self._seen))
+            raise self._error(line, f"holds spikes of {nodes}; choose with --columns NODE")
+        return not self._wanted or node == self._wanted[0]
 
-def _bad_line(path: Path | str, block: Lines, number: int, cause: str) -> None:
-    if not block.unfinished:
-        raise InputError(f"{path}, line {number}: {cause}") from None
-    notice(f"{path}, line {number}: skipped a last line that was cut short")
+    def _bad_line(self, block: Lines, line: int, cause: str) -> None:
+        if not block.unfinished:
+            raise self._error(line, cause) from None
+        notice(f"{self._path}, line {line}: skipped a last line that was cut short")
 
-
-def text_events(path: Path, request: SourceRequest) -> Iterator[EventBatch] | None:
-    """None where the file is a table of counts."""
-    nodes = _NodeFilter(path)
-    found = line_reader(path, head_lines(path, request.encoding), request, nodes=nodes)
-
-    def batches(read: LineReader, first_line: int) -> Iterator[EventBatch]:
-        with closing(read_lines(path, request.encoding, first_line)) as blocks:
-            yield from map(read, blocks)
-        nodes.finish()
-
-    return batches(*found) if found else None
+    def _error(self, line: int, cause: object) -> InputError:
+        return InputError(f"{self._path}, line {line}: {cause}")
 
 
-def line_reader(
-    path: Path | str,
-    head: list[str],
-    request: SourceRequest,
-    *,
-    final: bool = True,
-    nodes: _NodeFilter | None = None,
-) -> tuple[LineReader, int] | None:
-    """What reads lines like these, and from which line. Unless `final`, more may come."""
-    nodes = nodes or _NodeFilter(path)
-    first = next((line for line in head if line.strip() and not is_comment(line)), "")
-    if "".join(first.split())[:2] in ("[", "[{", "[["):
-        raise InputError(f"{path}: this is a JSON array; write JSON Lines, one spike on each line")
-    if first.lstrip().startswith("{"):
-        nodes.choose(request.columns)
-        return partial(_json_batch, path, nodes, request.rate or 1.0), 1
-    if not (table := _find_table(path, head, request, final)):
-        return None
-    nodes.choose(() if table.node is None else request.columns)
-    return partial(_table_batch, table, nodes), table.first_line
+class _JsonReader(LineReader):
+    def _events(self, block: Lines) -> Iterator[Event]:
+        for number, line in enumerate(block.text.split("\n"), block.first):
+            if not line.strip() or is_comment(line):
+                continue
+            try:
+                record = orjson.loads(line)
+            except orjson.JSONDecodeError as error:
+                self._bad_line(block, number, f"not one JSON record ({error.msg})")
+                continue
+            record = record if isinstance(record, dict) else {}
+            if "values" in record or "confidence" in record:  # a run's frames and decisions
+                continue
+            if not {type(record.get("t")), type(record.get("unit"))} <= {int, float}:
+                raise self._error(number, 'a spike needs numbers for "t" and "unit"')
+            if self._keeps(str(record.get("node", "")), number):
+                yield number, record["t"], record["unit"]
 
 
-def _json_batch(path: Path | str, nodes: _NodeFilter, clock: float, block: Lines) -> EventBatch:
-    events: list[Event] = []
-    for number, line in enumerate(block.text.split("\n"), block.first):
-        if not line.strip() or is_comment(line):
-            continue
-        try:
-            record = orjson.loads(line)
-        except orjson.JSONDecodeError as error:
-            _bad_line(path, block, number, f"not one JSON record ({error.msg})")
-            continue
-        if isinstance(record, dict) and ("values" in record or "confidence" in record):
-            continue
-        pair = [record.get(key) if isinstance(record, dict) else None for key in ("t", "unit")]
-        if not all(type(value) in (int, float) for value in pair):
-            raise InputError(f'{path}, line {number}: a spike needs numbers for "t" and "unit"')
-        if nodes.keeps(str(record.get("node", "")), number):
-            events.append((number, record["t"], record["unit"]))
-    return _batch(path, events, clock)
-
-
-@dataclass(frozen=True)
-class _Table:
-    path: Path | str
+class _Table(NamedTuple):
     dialect: Dialect
     first_line: int
     names: list[str]
     columns: tuple[int, int]
     clock: float
     node: int | None
+
+
+class _TableReader(LineReader):
+    def __init__(self, path: Path | str, table: _Table, wanted: tuple[str, ...]) -> None:
+        super().__init__(path, table.clock, () if table.node is None else wanted)
+        self._table, self.first_line = table, table.first_line
+
+    def read(self, block: Lines) -> EventBatch:
+        """By numpy's parser, where the block holds nothing but plain numbers."""
+        table, lines = self._table, block.text.split("\n")
+        if table.node is None and table.dialect.decimal == ".":
+            values = plain_numbers(lines, table.dialect.separator)
+            if values is not None and values.shape[1] == len(table.names):
+                times, units = values[:, list(table.columns)].T
+                return self._batch(times, units, range(block.first, block.first + len(lines)))
+        return super().read(block)
+
+    def _events(self, block: Lines) -> Iterator[Event]:
+        dialect, _, names, (time, unit), _, node = self._table
+        least = 1 + max(time, unit, node or 0)
+        for number, line in enumerate(block.text.split("\n"), block.first):
+            cells = dialect.split(line)
+            if not any(cells) or is_comment(line) or cells[: len(names)] == names:
+                continue
+            if len(cells) < least or any(cells[len(names) :]):
+                cause = f"expected {counted(len(names), 'cells')}, but found {len(cells)}"
+                self._bad_line(block, number, cause)
+                continue
+            # A run's frames and decisions have no unit, and its names may be guarded with a quote.
+            if node is not None and not (
+                cells[unit] and self._keeps(cells[node].removeprefix("'"), number)
+            ):
+                continue
+            try:
+                event = number, dialect.number(cells[time]), dialect.number(cells[unit])
+            except ValueError as error:
+                raise self._error(number, error) from None
+            if cells[unit]:
+                yield event
+            else:
+                self._bad_line(block, number, "the unit is missing")
+
+
+def text_events(path: Path, request: SourceRequest) -> Iterator[EventBatch] | None:
+    """None where the file is a table of counts."""
+
+    def batches(reader: LineReader) -> Iterator[EventBatch]:
+        with closing(read_lines(path, request.encoding, reader.first_line)) as blocks:
+            yield from map(reader.read, blocks)
+        reader.finish()
+
+    found = line_reader(path, head_lines(path, request.encoding), request)
+    return batches(found) if found else None
+
+
+def line_reader(
+    path: Path | str, head: list[str], request: SourceRequest, *, final: bool = True
+) -> LineReader | None:
+    """What reads lines like these. Unless they are `final`, more may come."""
+    first = next((line for line in head if line.strip() and not is_comment(line)), "")
+    if "".join(first.split())[:2] in ("[", "[{", "[["):
+        raise InputError(f"{path}: this is a JSON array; write JSON Lines, one spike on each line")
+    if first.lstrip().startswith("{"):
+        return _JsonReader(path, request.rate or 1.0, request.columns)
+    table = _find_table(path, head, request, final)
+    return _TableReader(path, table, request.columns) if table else None
 
 
 def _find_table(
@@ -174,7 +213,7 @@ def _find_table(
             columns = (picked[0], picked[1]) if is_pair else None
         else:
             columns = None
-    elif columns and request.channels == 1 and lowered[columns[1]] in ("x", "i", "ch", "channel"):
+    elif columns and request.channels == 1 and lowered[columns[1]] in SIGNALS_TOO:
         raise InputError(
             f"{path}: column '{names[columns[1]]}' may hold units or spike counts; "
             "call it 'unit' for events, or choose it with --columns for counts"
@@ -196,7 +235,7 @@ def _find_table(
     clock = clock_of(path, values[:, 0], stated or (None if node is None else 1.0), request.rate)
     if not (final or stated or request.rate or node is not None or values[:, 0].any()):
         raise NoTimeUnitError(f"{path}: every time so far is 0")
-    return _Table(path, dialect, start + 1, names, columns, clock, node)
+    return _Table(dialect, start + 1, names, columns, clock, node)
 
 
 def find_header(lines: list[str]) -> tuple[str, int, list[str]]:
@@ -224,51 +263,3 @@ def _trimmed(cells: list[str]) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
-
-
-def _table_batch(table: _Table, nodes: _NodeFilter, block: Lines) -> EventBatch:
-    clean = _clean_batch(table, block)
-    return clean or _batch(table.path, list(_events(table, block, nodes)), table.clock)
-
-
-def _clean_batch(table: _Table, block: Lines) -> EventBatch | None:
-    """Numpy's parser, for a block of nothing but plain numbers."""
-    lines, separator = block.text.split("\n"), table.dialect.separator
-    if table.node is not None or table.dialect.decimal != ".":
-        return None
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about a block of empty lines
-            values = np.loadtxt(lines, delimiter=separator.strip(" ") or None, ndmin=2)
-    except ValueError:
-        return None
-    if values.shape != (len(lines), len(table.names)):
-        return None
-    times, units = values[:, list(table.columns)].T
-    numbers = range(block.first, block.first + len(lines))
-    return EventBatch(times / table.clock, units, f"{table.path}, line", numbers)
-
-
-def _events(table: _Table, block: Lines, nodes: _NodeFilter) -> Iterator[Event]:
-    time, unit = table.columns
-    least = 1 + max(time, unit, table.node or 0)
-    for number, line in enumerate(block.text.split("\n"), block.first):
-        cells = table.dialect.split(line)
-        if not any(cells) or is_comment(line) or cells[: len(table.names)] == table.names:
-            continue
-        if len(cells) < least or any(cells[len(table.names) :]):
-            cause = f"expected {counted(len(table.names), 'cells')}, but found {len(cells)}"
-            _bad_line(table.path, block, number, cause)
-            continue
-        # A run's frames and decisions have no unit, and its names may be guarded with a quote.
-        if table.node is not None and not (
-            cells[unit] and nodes.keeps(cells[table.node].removeprefix("'"), number)
-        ):
-            continue
-        try:
-            event = number, table.dialect.number(cells[time]), table.dialect.number(cells[unit])
-        except ValueError as error:
-            raise InputError(f"{table.path}, line {number}: {error}") from None
-        if cells[unit]:
-            yield event
-        else:
-            _bad_line(table.path, block, number, "the unit is missing")

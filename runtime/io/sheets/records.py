@@ -71,9 +71,8 @@ def _by_sensor(lists: dict[str, list[Record]]) -> dict[str, list[Record]]:
     for key, records in lists.items():
         for record in records:
             inner = next(iter(record.values())) if len(record) == 1 else None
-            sensor, packet = (
-                (next(iter(record)), inner) if isinstance(inner, dict) else (key, record)
-            )
+            is_wrapped = isinstance(inner, dict)
+            sensor, packet = next(iter(record.items())) if is_wrapped else (key, record)
             found.setdefault(str(packet.get("sensor", sensor)), []).append(packet)
     return found
 

@@ -1,6 +1,6 @@
 """A whole table in memory, with its columns of text. Any of its rows can be opened as a source."""
 
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,19 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from runtime.errors import InputError
 from runtime.io.column_choice import block_ticks, column_label
 from runtime.io.column_roles import role_of
 from runtime.io.gate import Rate
 from runtime.io.source import Gap, Source, SourceRequest
 from runtime.io.text.dates import DateReader, is_date
 from runtime.io.text.dialect import MISSING, is_number
-from runtime.io.text.layout import Layout
-from runtime.io.text.table import Rows, TableFile
+from runtime.io.text.layout import HEAD_ROWS, Layout
+from runtime.io.text.table import Rows, TableFile, read_cells
 from runtime.io.text.time_names import hints_at_time
 
 Values = NDArray[np.float64]
-HEAD_ROWS = 200
 
 
 class Words(dict[str, float]):
@@ -81,7 +79,8 @@ class Sheet:
         for column, heading in enumerate(self.names):
             stamps = self.values[:, column]
             if column in self.words and all(map(is_date, head := self.cells(column))):
-                stamps = self.numbers(column, DateReader(head), slice(None))
+                place = f"{self.name}, column {column_label(self.names, column)}"
+                stamps = read_cells(place, DateReader(head), self.cells(column, slice(None)))
             elif column in self.words or not hints_at_time(heading):
                 continue
             steps = np.diff(stamps)
@@ -99,13 +98,6 @@ class Sheet:
 
         return max(self.clocks.values(), key=merit, default=None)
 
-    def numbers(self, column: int, read: Callable[[str], float], rows: slice) -> Values:
-        try:
-            return np.array([read(cell) for cell in self.cells(column, rows)])
-        except ValueError as error:
-            label = column_label(self.names, column)
-            raise InputError(f"{self.name}, column {label}: {error}") from None
-
     def open(self, request: SourceRequest) -> Source:
         return SheetSource(self, request)
 
@@ -120,27 +112,27 @@ class SheetSource(TableFile):
         layout = Layout(names, units, list(map(list, head)), rates=sheet.rates, stated=sheet.stated)
         super().__init__(sheet.name, layout, request)
 
-    def _rows(self, *, quiet: bool) -> Generator[Rows, None, None]:
-        sheet, table = self.sheet, self._table
+    def rows(self, *, quiet: bool) -> Generator[Rows, None, None]:
+        sheet, table = self.sheet, self.table
         step = block_ticks(len(table.columns))
         for first in range(0, len(sheet), step):
             rows = slice(first, first + step)
             values = sheet.values[rows][:, table.columns]
             for at, column in enumerate(table.columns):
                 if column in sheet.words or column in table.readers:
-                    read = table.readers.get(column, table.layout.dialect.number)
-                    values[:, at] = sheet.numbers(column, read, rows)
+                    values[:, at] = self._numbers_in(column, sheet.cells(column, rows))
             yield Rows(values, sheet.lines[rows].tolist())
 
 
 def as_written(request: SourceRequest) -> SourceRequest:
     """Opens a table whatever its times and channels are, to see its rows."""
-    options = {**request.options, "as_written": True}
-    return SourceRequest(rate=1.0, encoding=request.encoding, options=options, silent=True)
+    return SourceRequest(
+        rate=1.0, encoding=request.encoding, options=request.options, silent=True, as_written=True
+    )
 
 
 def head_of(source: Source) -> Layout | None:
-    return source._table.layout if isinstance(source, TableFile) else None
+    return source.table.layout if isinstance(source, TableFile) else None
 
 
 def read_sheet(source: Source) -> Sheet:
@@ -154,7 +146,7 @@ def read_sheet(source: Source) -> Sheet:
         lines = np.arange(1, len(samples) + 1)
         names, units = (x or ("",) * samples.shape[1] for x in (source.names, source.units))
         return Sheet(source.name, source.format, names, units, samples, lines)
-    table, layout = source._table, source._table.layout
+    table, layout = source.table, source.table.layout
     width, shortest = len(layout.names), min(map(len, layout.rows))
     while width > shortest and _is_remark(layout, width - 1):  # that some rows stop short of
         width -= 1
@@ -162,7 +154,7 @@ def read_sheet(source: Source) -> Sheet:
     words = {column: Words() for column in table.columns if _is_text(layout.cells(column))}
     readers: dict[int, Any] = {column: seen.__getitem__ for column, seen in words.items()}
     table.readers, source.keeps_words = readers, bool(words)
-    with closing(source._rows(quiet=False)) as blocks:
+    with closing(source.rows(quiet=False)) as blocks:
         parts = [(rows.values, np.asarray(rows.lines)) for rows in blocks]
     values, lines = map(np.concatenate, zip(*parts, strict=True))
     return Sheet(

@@ -55,8 +55,7 @@ def assign_columns(name: str, layout: Layout, request: SourceRequest) -> Roles:
         nodes = set(layout.cells(layout.names.index("node")))
         if len(nodes) > 1 or not any(title.startswith("values") for title in layout.names):
             raise InputError(f"{name}: this holds a run's results, and not one node's samples")
-    as_written = "as_written" in request.options  # its caller looks at the rows, and not at samples
-    if not as_written:
+    if not request.as_written:
         _refuse_turns(name, layout)
     found = _sort_columns(layout)
     report = _report(name, layout, found)
@@ -66,7 +65,7 @@ def assign_columns(name: str, layout: Layout, request: SourceRequest) -> Roles:
     times = [time for time in found.times if not (time.guessed and time.index in chosen)]
     own = _own_time(name, layout, times, signals, chosen, request)
     time = own or max(times, key=lambda time: _merit(layout, time), default=None)
-    if time and time.guessed and time.doubt and request.rate and not as_written:
+    if time and time.guessed and time.doubt and request.rate and not request.as_written:
         # No rate is left to measure, by which it could be told from a signal.
         doubt = f"column {column_label(layout.names, time.index)}: {time.doubt}"
         admit_channels(replace(report, doubt=doubt), request)
@@ -137,7 +136,8 @@ def _sort_columns(layout: Layout) -> _Sorted:
         leading = dates_only and not (varied or last or found.signals[3:])
         kind = counter_kind(title)
         if in_fields and column in in_fields.readers:
-            found.times += [in_fields] * (column == in_fields.index)
+            if column == in_fields.index:
+                found.times.append(in_fields)
             is_guess = in_fields.guessed
         elif latest and not last and (finer := with_finer_field(layout, latest, column)):
             found.times[-1], is_guess = finer, False
@@ -157,7 +157,8 @@ def _sort_columns(layout: Layout) -> _Sorted:
         else:
             found.signals.append(column)
             continue
-        found.guessed += [column] * is_guess
+        if is_guess:
+            found.guessed.append(column)
     return found
 
 

@@ -3,8 +3,12 @@
 import csv
 import math
 import re
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from runtime.errors import InputError
 from runtime.io.text.dates import is_date
@@ -66,6 +70,16 @@ class Dialect:
         if text.lower() in MISSING or _OVERFLOW.fullmatch(text):
             return math.nan
         raise ValueError(f"{cell[:40]!r} is not a number")
+
+
+def plain_numbers(lines: list[str], separator: str, **options: Any) -> np.ndarray | None:
+    """A row for each line, by numpy's fast parser; None unless it reads every line."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about a block of empty lines
+            values = np.loadtxt(lines, delimiter=separator.strip(" ") or None, ndmin=2, **options)
+    except ValueError:
+        return None
+    return values if len(values) == len(lines) else None
 
 
 def is_comment(line: str) -> bool:

@@ -28,9 +28,9 @@ class TextFile(TableFile):
     def _lines(self, start: int, *, quiet: bool) -> Generator[Lines, None, None]:
         return read_lines(self._path, self._encoding, start, quiet=quiet, whole=self.keeps_words)
 
-    def _rows(self, *, quiet: bool) -> Generator[Rows, None, None]:
-        parser = RowParser(self.name, self._table)
-        with closing(self._lines(self._table.layout.first_line, quiet=quiet)) as blocks:
+    def rows(self, *, quiet: bool) -> Generator[Rows, None, None]:
+        parser = RowParser(self.name, self.table)
+        with closing(self._lines(self.table.layout.first_line, quiet=quiet)) as blocks:
             for block in blocks:
                 if len((rows := parser.parse(block)).values):
                     yield rows

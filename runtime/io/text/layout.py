@@ -28,8 +28,9 @@ from runtime.io.text.labelled_rows import (
 from runtime.io.text.stated_rates import rate_in_settings, rate_under_start_time, rates_in_row
 
 LABVIEW_HEADER_END = "***End_of_Header***"
+MOST_COLUMNS = 16_384  # as in a spreadsheet
+HEAD_ROWS = 200  # from which the layout of a table that is no text is made
 
-_MOST_COLUMNS = 16_384  # as in a spreadsheet
 _SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces", "|": "bars"}
 _GREETING = re.compile(r"\W*(ready|start(ed|ing)|done|ok|booting)\W*", re.I)
 _WITH_UNIT = re.compile(rf"[+-]?\d[\d.,]* ?({UNIT}|in)")
@@ -153,9 +154,9 @@ def _plain_layout(
     floor = next((i for i, x in enumerate(bodies) if labview and x.startswith("X_Value")), 0)
     bare = ["" if at < floor or pairs[at] else body for at, body in enumerate(bodies)]
     widest = max(bare, key=len)
-    if max(len(widest.split()), *map(widest.count, ",;|")) > _MOST_COLUMNS:
+    if max(len(widest.split()), *map(widest.count, ",;|")) > MOST_COLUMNS:
         raise InputError(
-            f"{name}, line {bare.index(widest) + 1}: over the limit of {_MOST_COLUMNS:,} columns; "
+            f"{name}, line {bare.index(widest) + 1}: over the limit of {MOST_COLUMNS:,} columns; "
             "write one row for each sample"
         )
     separator, doubt = detect_separator(bare), ""

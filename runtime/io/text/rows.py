@@ -1,7 +1,6 @@
 """Lines of a table to numbers: numpy's parser for clean blocks, line by line for the rest."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterable
 
@@ -9,7 +8,14 @@ import numpy as np
 
 from runtime.errors import InputError, notice
 from runtime.io.column_choice import column_label
-from runtime.io.text.dialect import COMMENT_MARKS, MISSING, is_comment, is_number, is_value
+from runtime.io.text.dialect import (
+    COMMENT_MARKS,
+    MISSING,
+    is_comment,
+    is_number,
+    is_value,
+    plain_numbers,
+)
 from runtime.io.text.grammar import Line, labelled, undress
 from runtime.io.text.labelled_rows import RowJoiner
 from runtime.io.text.layout import LABVIEW_HEADER_END, without_units
@@ -96,20 +102,16 @@ class RowParser:
         if self._dialect.decimal == ",":
             lines = text.translate(_SWAP_MARKS).split("\n")
             separator = separator.translate(_SWAP_MARKS)
-        try:
-            with warnings.catch_warnings(action="ignore"):  # about a block of empty lines
-                values = np.loadtxt(
-                    lines,
-                    delimiter=None if separator == " " else separator,
-                    usecols=self._columns,
-                    converters=dict(self._table.readers.items()),
-                    comments=None,
-                    quotechar='"',
-                    ndmin=2,
-                )
-        except ValueError:
-            return None
-        if len(values) != len(lines):
+        readers = self._table.readers
+        values = plain_numbers(
+            lines,
+            separator,
+            usecols=self._columns,
+            converters=readers,
+            comments=None,
+            quotechar='"',
+        )
+        if values is None:
             return None
         self._note_rows(len(values))
         return Rows(values, range(block.first, block.first + len(lines)))

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 
@@ -126,6 +126,13 @@ class Table:
         return self.roles.channels.samples(values[:, :width]), Marks(stamps, counts, missing, lines)
 
 
+def read_cells(place: str, read: Callable[[str], float], cells: Iterable[str]) -> Stamps:
+    try:
+        return np.array([read(cell) for cell in cells])
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
 class TableFile(Source):
     """A recording with a row for each sample. The file is open only while it is being read."""
 
@@ -133,19 +140,25 @@ class TableFile(Source):
 
     def __init__(self, name: str, layout: Layout, request: SourceRequest) -> None:
         self.name = name
-        self._table = table = Table(name, layout, request, self.counters)
-        with closing(self._rows(quiet=True)) as rows:
+        self.table = table = Table(name, layout, request, self.counters)
+        with closing(self.rows(quiet=True)) as rows:
             table.learn(rows)
         required(name, table.clock.admitted)
         table.describe(self)
 
     @abstractmethod
-    def _rows(self, *, quiet: bool) -> Generator[Rows, None, None]:
+    def rows(self, *, quiet: bool) -> Generator[Rows, None, None]:
         """The table's `columns`, from its first row on."""
 
+    def _numbers_in(self, column: int, cells: Iterable[str]) -> Stamps:
+        """For a format whose columns have types: the values in one of text."""
+        layout = self.table.layout
+        read = self.table.readers.get(column, layout.dialect.number)
+        return read_cells(f"{self.name}, column {column_label(layout.names, column)}", read, cells)
+
     def blocks(self) -> Iterator[Samples | Gap]:
-        with closing(self._rows(quiet=False)) as blocks:
+        with closing(self.rows(quiet=False)) as blocks:
             for rows in blocks:
-                yield from self._table.place(rows)
-        yield from self._table.clock.flush()
-        self._table.clock.conclude()
+                yield from self.table.place(rows)
+        yield from self.table.clock.flush()
+        self.table.clock.conclude()
