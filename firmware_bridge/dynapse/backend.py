@@ -45,8 +45,7 @@ def _parse(device: str | None) -> tuple[str, dict[str, Any]]:
             f"--device {device}: give samna[:SERIAL][?python=PATH] or emulator[?seed=N]"
         )
     readers = _EMULATOR_OPTIONS if kind == "emulator" else {"python": str}
-    name, options = split_options("--device", device, readers)
-    return name, options
+    return split_options("--device", device, readers)
 
 
 def open_device(device: str | None) -> Board:

@@ -108,9 +108,6 @@ class Batcher:
             end = min(end, now)
             taken = int(np.searchsorted(ticks, end))
             closed = Closed(start, end, self._events[:taken], end == rest and not limits.tonic)
-            self._events, self._busy_until, self.settled = (
-                self._events[taken:],
-                int(busy[taken]),
-                end,
-            )
+            self._events = self._events[taken:]
+            self._busy_until, self.settled = int(busy[taken]), end
             yield closed

@@ -5,6 +5,7 @@ the refractory time are from Rockpool's DYNAP-SE1 model.
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,6 +70,11 @@ _CURRENTS = np.outer(COARSE_CURRENTS, np.arange(MOST_FINE + 1)) / MOST_FINE
 def nominal_current(bias: Bias) -> float:
     coarse, fine = bias
     return COARSE_CURRENTS[coarse] * fine / MOST_FINE
+
+
+def scales(factors: Mapping[str, float]) -> dict[str, float]:
+    """The current that flows over the nominal one, on a core with these factors of calibration."""
+    return {name: usual * factors.get(name, 1.0) for name, usual in SCALES.items()}
 
 
 def jump(leak: Any, gain: Any, weight: Any, pulse: Any = None) -> Any:

@@ -10,14 +10,18 @@ from numpy.typing import NDArray
 
 CHIPS, CORES, CORE_NEURONS = 4, 4, 256
 CHIP_NEURONS = CORES * CORE_NEURONS  # a neuron's id is 1024 chip + 256 core + its number
+NEURONS = CHIPS * CHIP_NEURONS
+ALL_CORES = (1 << CORES) - 1  # as a mask
 TAGS = 1024  # a sender's tag is 256 core + its number, with no chip; 0 is never sent
-FAN_IN = 64
+FAN_IN, MOST_ROUTES = 64, 3  # of a neuron
 MOST_EVENTS = 32766  # in the generator's memory
 MOST_INTERVAL = 65534  # of its units
 STAMP_WRAP = 1 << 31  # µs
 GENERATOR_HERTZ = 90_000_000  # one unit of interval is `multiplier` of its cycles
 
 Numbers = NDArray[np.int64]
+Seconds = NDArray[np.float64]
+Core = tuple[int, int]  # chip, core
 Bias = tuple[int, int]  # coarse, 0 to 7; fine, 0 to 255
 
 
@@ -34,10 +38,10 @@ class Configuration:
 
     # By neuron id: up to FAN_IN of (tag, type). A weight is a number of repeats.
     synapses: dict[int, list[tuple[int, Synapse]]] = field(default_factory=dict)
-    # By neuron id: up to three (chip, mask of cores) that its spikes are sent to, beside the host.
+    # By neuron id: each (chip, mask of cores) that its spikes are sent to, beside the host.
     routes: dict[int, list[tuple[int, int]]] = field(default_factory=dict)
-    # By (chip, core): all 25 biases, under samna's names. Other cores are kept quiet.
-    biases: dict[tuple[int, int], dict[str, Bias]] = field(default_factory=dict)
+    # All 25 biases, under samna's names. Other cores are kept quiet.
+    biases: dict[Core, dict[str, Bias]] = field(default_factory=dict)
 
 
 class Batch(NamedTuple):
@@ -55,6 +59,16 @@ class Events(NamedTuple):
 
     stamps: Numbers  # µs, modulo STAMP_WRAP
     neurons: Numbers  # ids
+
+
+def neurons_of(core: Core) -> range:
+    first = core[0] * CHIP_NEURONS + core[1] * CORE_NEURONS
+    return range(first, first + CORE_NEURONS)
+
+
+def since(stamps: Numbers, zero: int) -> Numbers:
+    """Signed µs, whether or not the stamps wrapped on the way."""
+    return (stamps - zero + STAMP_WRAP // 2) % STAMP_WRAP - STAMP_WRAP // 2
 
 
 class Board(ABC):

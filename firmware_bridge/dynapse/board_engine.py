@@ -13,15 +13,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from firmware_bridge.dynapse.batching import EVENT, Batcher, Closed, Limits
-from firmware_bridge.dynapse.board import CHIP_NEURONS, CHIPS, Board, Numbers
+from firmware_bridge.dynapse.board import NEURONS, Board, Numbers
 from firmware_bridge.dynapse.forwarder import LATE_BOUND, REST, Forwarder
-from firmware_bridge.dynapse.mapper import Placement
+from firmware_bridge.dynapse.placement import Placement
 from runtime.engine.engine import Engine, as_rows, check_skip, make_engine
 from runtime.engine.outputs import concatenate_all
 from runtime.engine.schedule import Schedule
 from runtime.graph.plan import Plan
 
 HOT_EVENTS = 200  # after a batch that ended at rest, before we look for hot neurons
+_NO_EVENTS = np.empty(0, EVENT)
 
 
 def from_board(t: Any, s: Any, source: Any, out: Any, start: int, ticks: int) -> None:
@@ -32,7 +33,7 @@ class Population:
     """One node's spikes, from the board's answers to the engine's buffer."""
 
     def __init__(self, ids: Numbers, once: int, buffer: Any) -> None:
-        self._units = np.full(CHIPS * CHIP_NEURONS, -1)
+        self._units = np.full(NEURONS, -1)
         self._units[ids] = np.arange(len(ids))
         self._size, self._once, self._buffer = len(ids), once, buffer
         self.clear()
@@ -83,12 +84,7 @@ class Population:
 class BoardEngine:
     def __init__(self, plan: Plan, placement: Placement, board: Board, limits: Limits) -> None:
         self.rate, self.channels = plan.graph.input.rate, plan.graph.input.channels
-        self._placement, self._board, self._limits, self._block = (
-            placement,
-            board,
-            limits,
-            plan.block,
-        )
+        self._plan, self._placement, self._board, self._limits = plan, placement, board, limits
         self._ahead = make_engine(plan.graph.only(placement.inputs))
         steps = list(plan.steps)
         for at in (plan.position[name] for name in placement.populations):
@@ -96,14 +92,10 @@ class BoardEngine:
             steps[at] = replace(steps[at], program=fed)
         schedule = Schedule(replace(plan, steps=steps))
         self._behind = Engine(schedule)
-        self._populations = [
-            Population(
-                ids,
-                round((dict(plan.graph.nodes[name].node)["once"] or 0) * self.rate),
-                schedule.buffer(name),
-            )
-            for name, ids in placement.populations.items()
-        ]
+        self._populations = []
+        for name, ids in placement.populations.items():
+            once = round((dict(plan.graph.nodes[name].node)["once"] or 0) * self.rate)
+            self._populations.append(Population(ids, once, schedule.buffer(name)))
         self._forwarder = Forwarder(board, placement)
         self._forwarder.start(expect_rest=not limits.tonic)
         self._at_rest = 0.0  # by the board's clock
@@ -112,7 +104,7 @@ class BoardEngine:
     def _begin(self) -> None:
         self._batcher = Batcher(self._limits, self.tick)
         self._samples: deque[NDArray[Any]] = deque()
-        self._history = np.empty(0, EVENT)  # what a later batch may need again
+        self._history = _NO_EVENTS  # what a later batch may need again
         self._last = np.zeros((1, self.channels), np.float32)
         for population in self._populations:
             population.clear()
@@ -137,27 +129,23 @@ class BoardEngine:
     process_view = process
 
     def finish(self) -> dict[str, Any]:
-        return concatenate_all(
-            [*self._advance(np.empty(0, EVENT), ending=True), self._behind.finish()]
-        )
+        return concatenate_all([*self._advance(_NO_EVENTS, ending=True), self._behind.finish()])
 
     def skip(self, ticks: int, *, hold: bool = False) -> dict[str, Any]:
         ticks = check_skip(ticks)
         if hold:
-            is_spikes = self._behind._plan.graph.input.kind == "spikes"
+            is_spikes = self._plan.graph.input.kind == "spikes"
             return self.process(np.repeat(self._last * (not is_spikes), ticks, axis=0))
-        parts = [*self._advance(np.empty(0, EVENT), ending=True), self._behind.skip(ticks)]
+        parts = [*self._advance(_NO_EVENTS, ending=True), self._behind.skip(ticks)]
         self._ahead.skip(ticks)
-        self._rest()
+        self._settle()
+        self._begin()
         return concatenate_all(parts)
 
     def reset(self) -> None:
         self._ahead.reset()
         self._behind.reset()
         self._forwarder.counters.subtract(self._forwarder.counters)
-        self._rest()
-
-    def _rest(self) -> None:
         self._settle()
         self._begin()
 
@@ -186,7 +174,7 @@ class BoardEngine:
         parts = []
         while (behind := self._batcher.settled - self._behind.tick) > 0:
             samples = self._samples.popleft()
-            if len(samples) > (size := min(behind, self._block)):
+            if len(samples) > (size := min(behind, self._plan.block)):
                 self._samples.appendleft(samples[size:])
             parts.append(self._run_behind(samples[:size]))
         return [*parts, self._run_behind(self._last[:0])]

@@ -8,7 +8,8 @@ from typing import Any
 import orjson
 
 from firmware_bridge.dynapse.biases import NAMES
-from firmware_bridge.dynapse.board import CHIPS, CORES
+from firmware_bridge.dynapse.board import CHIPS, CORES, Core
+from runtime.decoding import read_text
 from runtime.errors import InputError, notice, suggest
 
 VERSION = 1
@@ -17,9 +18,9 @@ TIME_CONSTANTS = ("tau_mem", "tau_syn", "tau_inh")
 
 @dataclass(frozen=True)
 class Calibration:
-    """By (chip, core) and bias name: the true current over the modelled one. 1 where missing."""
+    """By core and bias name: the true current over the modelled one. 1 where missing."""
 
-    factors: dict[tuple[int, int], dict[str, float]] = field(default_factory=dict)
+    factors: dict[Core, dict[str, float]] = field(default_factory=dict)
     board: str = ""
     measured_at: dict[str, float] = field(default_factory=dict)  # TIME_CONSTANTS, in seconds
 
@@ -36,11 +37,7 @@ class Calibration:
 
 def read_calibration(path: Path | str) -> Calibration:
     try:
-        content = Path(path).read_bytes()
-        wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-        stored = orjson.loads(content.decode("utf-16" if wide else "utf-8-sig", "replace"))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+        stored = orjson.loads(read_text(Path(path)))
     except orjson.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: not JSON ({error.msg})") from None
     version = stored.get("version", VERSION) if isinstance(stored, dict) else VERSION
@@ -50,7 +47,7 @@ def read_calibration(path: Path | str) -> Calibration:
         )
     if not isinstance(stored, dict) or not isinstance(stored.get("cores"), list):
         raise InputError(f"{path} is not a calibration; `runtime board calibrate` writes one")
-    factors: dict[tuple[int, int], dict[str, float]] = {}
+    factors: dict[Core, dict[str, float]] = {}
     for index, entry in enumerate(stored["cores"]):
         place = f"{path}, cores[{index}]"
         core = _core(place, entry)
@@ -71,7 +68,7 @@ def _is_positive(value: Any) -> bool:
     return type(value) in (int, float) and 0 < value < math.inf
 
 
-def _core(place: str, entry: Any) -> tuple[int, int]:
+def _core(place: str, entry: Any) -> Core:
     if not isinstance(entry, dict) or not isinstance(entry.get("factors"), dict):
         raise InputError(f'{place}: expected "chip", "core" and "factors"')
     for key, count in (("chip", CHIPS), ("core", CORES)):

@@ -46,7 +46,7 @@ class CoreBiases:
     def __init__(self, dynamics: Dynamics, factors: Mapping[str, float]) -> None:
         self.settings: dict[str, Bias] = dict(dpi.QUIET)
         self.errors: dict[str, float] = {}
-        self._factors = factors
+        self._scales = dpi.scales(factors)
         tau, bias = dynamics.tau_mem, dynamics.bias
         leak = self._set_time("IF_TAU1_N", "tau_mem", tau, leak_current(dynamics) * tau)
         self._set_time("IF_RFR_N", "refractory", dynamics.refractory, dpi.REFRACTORY_CHARGE)
@@ -73,14 +73,11 @@ class CoreBiases:
         self.errors[names.weight] = abs(self._current(names.weight) * gain / product - 1)
         del self.errors[names.gain]  # the weight has made up for it
 
-    def _scale(self, name: str) -> float:
-        return dpi.SCALES[name] * self._factors.get(name, 1.0)
-
     def _most(self, name: str) -> float:
-        return dpi.COARSE_CURRENTS[-1] * self._scale(name)
+        return dpi.COARSE_CURRENTS[-1] * self._scales[name]
 
     def _current(self, name: str) -> float:
-        return max(dpi.nominal_current(self.settings[name]) * self._scale(name), dpi.FLOOR_CURRENT)
+        return max(dpi.nominal_current(self.settings[name]) * self._scales[name], dpi.FLOOR_CURRENT)
 
     def _set_time(self, name: str, parameter: str, seconds: float, charge: float) -> float:
         shortest, longest = charge / self._most(name), charge / (2 * dpi.FLOOR_CURRENT)
@@ -99,6 +96,6 @@ class CoreBiases:
                 f"needs {amperes * 1e6:.3g} µA of {name}, and the board gives at most "
                 f"{self._most(name) * 1e6:.3g} µA",
             )
-        self.settings[name] = dpi.nearest_bias(amperes / self._scale(name))
+        self.settings[name] = dpi.nearest_bias(amperes / self._scales[name])
         self.errors[name] = abs(self._current(name) / amperes - 1)
         return self._current(name)

@@ -3,21 +3,20 @@
 from collections import Counter
 
 import numpy as np
-from numpy.typing import NDArray
 
 from firmware_bridge.dynapse.board import (
     GENERATOR_HERTZ,
     MOST_EVENTS,
     MOST_INTERVAL,
-    STAMP_WRAP,
     Batch,
     Board,
     Numbers,
+    Seconds,
+    since,
 )
-from firmware_bridge.dynapse.mapper import Placement
+from firmware_bridge.dynapse.placement import Placement
 from runtime.errors import SpikelineError, notice
 
-Seconds = NDArray[np.float64]
 MULTIPLIER = GENERATOR_HERTZ // 1_000_000  # one unit of interval is 1 µs
 LEAD_IN = 1e-3  # from the marker to the first event
 LATE_BOUND = 0.015  # how long we wait for spikes on their way; the USB driver groups them by 10 ms
@@ -26,16 +25,13 @@ GUARD = 0.5  # idle events after a batch, in which the host must stop it before 
 REST = 0.1  # listened to at the start, for neurons that fire unprompted
 HOT_SPIKES = 3
 MOST_UNANSWERED = 10  # batches in a row
+_COUNTERS = ("late_events", "lost_markers", "replays", "split_batches", "hot_neurons")
 _PIECE = MOST_EVENTS // 2  # leaves room for idle events
 
 
 class Forwarder:
     def __init__(self, board: Board, placement: Placement) -> None:
-        self.counters = Counter(
-            dict.fromkeys(
-                ("late_events", "lost_markers", "replays", "split_batches", "hot_neurons"), 0
-            )
-        )
+        self.counters = Counter(dict.fromkeys(_COUNTERS, 0))
         self.strays = 0  # spikes after the end of the last batch
         self._board = board
         self._placement = placement
@@ -88,7 +84,7 @@ class Forwarder:
 
     def drain(self) -> None:
         """What came between batches must not pile up. Any that belong to the last were missed."""
-        seconds = _since(self._board.read().stamps, self._played[0]) / 1e6 - LEAD_IN
+        seconds = since(self._board.read().stamps, self._played[0]) / 1e6 - LEAD_IN
         if late := int(np.sum((seconds >= 0) & (seconds < self._played[1]))):
             self.counters["late_events"] += late
             if self._patience >= MOST_LATE:
@@ -135,7 +131,7 @@ class Forwarder:
         stamps, neurons = board.read()
         is_marker = neurons == self._placement.marker[2]
         zero = self._zero(stamps[is_marker], began, int(batch.intervals.sum()))
-        seconds = _since(stamps[~is_marker], zero) / 1e6 - LEAD_IN
+        seconds = since(stamps[~is_marker], zero) / 1e6 - LEAD_IN
         within = (seconds >= 0) & (seconds < end)
         self.counters["late_events"] += int(np.sum(seconds < -LEAD_IN))
         self._played, self.strays = (zero, end), int(np.sum(seconds >= end))
@@ -151,9 +147,9 @@ class Forwarder:
             if self._unanswered > MOST_UNANSWERED:
                 raise SpikelineError(f"{self._board.name}: the board has stopped answering")
             return host + (self._offset or 0)
-        since = _since(markers, int(markers[0]))
-        self.counters["replays"] += int(np.ptp(since) > length / 2)
-        zero = int(markers[since.argmin()])
+        offsets = since(markers, int(markers[0]))
+        self.counters["replays"] += int(np.ptp(offsets) > length / 2)
+        zero = int(markers[offsets.argmin()])
         self._offset, self._unanswered = zero - host, 0
         return zero
 
@@ -178,8 +174,3 @@ class Forwarder:
         batch.intervals[places] = waits - fillers * MOST_INTERVAL
         batch.core_masks[places[1:-1]] = core_masks
         return batch
-
-
-def _since(stamps: Numbers, zero: int) -> Numbers:
-    """Signed µs, whether or not the stamps wrapped on the way."""
-    return (stamps - zero + STAMP_WRAP // 2) % STAMP_WRAP - STAMP_WRAP // 2

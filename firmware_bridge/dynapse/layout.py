@@ -5,13 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_bridge.dynapse.board import CHIP_NEURONS, CHIPS, CORE_NEURONS, CORES, TAGS, Numbers
+from firmware_bridge.dynapse.board import (
+    CHIP_NEURONS,
+    CHIPS,
+    CORE_NEURONS,
+    CORES,
+    MOST_ROUTES,
+    TAGS,
+    Core,
+    Numbers,
+)
 from firmware_bridge.dynapse.populations import Dynamics, Population, Sender
 from runtime.errors import ParameterError
 from runtime.graph.validation import Graph
 
-Core = tuple[int, int]  # chip, core
-MOST_ROUTES = 3
 # Routes from chips 0 and 2 to chips 1 and 3 are reported to put chips out of action.
 CHIP_ORDERS = {1: (0,), 2: (0, 2), 3: (1, 0, 2), 4: (1, 3, 0, 2)}
 

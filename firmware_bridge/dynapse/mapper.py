@@ -4,23 +4,15 @@ from collections import defaultdict
 
 import numpy as np
 
-from firmware_bridge.dynapse.board import (
-    CHIP_NEURONS,
-    CORE_NEURONS,
-    Configuration,
-    Numbers,
-    Synapse,
-)
+from firmware_bridge.dynapse.board import Configuration, Core, Numbers, Synapse, neurons_of
 from firmware_bridge.dynapse.calibration import Calibration
 from firmware_bridge.dynapse.currents import MARKER, MARKER_STRENGTH, CoreBiases, marker_biases
-from firmware_bridge.dynapse.layout import Core, Part, Tags, place
+from firmware_bridge.dynapse.layout import Part, Tags, place
 from firmware_bridge.dynapse.placement import CoreReport, Marker, Placement
 from firmware_bridge.dynapse.populations import Population, Sender, read_populations
 from firmware_bridge.dynapse.quantisation import Repeats, quantise
 from runtime.graph.plan import Plan
 from runtime.quantities import format_time
-
-__all__ = ["Placement", "map_graph"]
 
 
 def map_graph(plan: Plan, calibration: Calibration | None = None, speed: int = 1) -> Placement:
@@ -51,8 +43,9 @@ def map_graph(plan: Plan, calibration: Calibration | None = None, speed: int = 1
         configuration.synapses |= _synapses(part, neurons, repeats[core], tags)
         reports.append(_report(core, part, repeats[core], biases[core]))
 
+    spare = np.setdiff1d(neurons_of(marker_core), np.concatenate([*ids.values()]))[-1]
     with graph.locate_errors(populations[-1].name):
-        marker = Marker(tags.unheard(marker_core), 1 << marker_core[1], _spare(marker_core, ids))
+        marker = Marker(tags.unheard(marker_core), 1 << marker_core[1], int(spare))
         if marker_core in parts:
             _share_with_marker(biases[marker_core], parts[marker_core])
     kind = Synapse.NMDA if marker_core in parts else Synapse.AMPA
@@ -137,12 +130,6 @@ def _synapses(
             tag = tags.of[part.population.senders[row]]
             synapses[int(neurons[column])] += [(tag, kind)] * int(counts[row, column])
     return synapses
-
-
-def _spare(core: Core, ids: dict[str, Numbers]) -> int:
-    first = core[0] * CHIP_NEURONS + core[1] * CORE_NEURONS
-    taken = np.concatenate(list(ids.values()))
-    return int(np.setdiff1d(np.arange(first, first + CORE_NEURONS), taken)[-1])
 
 
 def _share_with_marker(biases: CoreBiases, part: Part) -> None:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from firmware_bridge.dynapse.board import CHIPS, CORE_NEURONS, CORES, FAN_IN, Numbers
+from firmware_bridge.dynapse.board import CHIPS, CORES, FAN_IN, NEURONS, Numbers
 from nodes.lif import Lif
 from runtime.errors import ParameterError
 from runtime.graph.plan import Plan
@@ -79,8 +79,8 @@ def _check_sources(plan: Plan, name: str, on_board: set[str]) -> None:
 def _population(plan: Plan, name: str, node: Lif, on_board: set[str]) -> Population:
     if lost := [key for key in node.variants() if key != "strict"]:
         raise ParameterError(lost[0], "the chip's neurons have no such setting; leave it out")
-    if node.size > CHIPS * CORES * CORE_NEURONS:
-        cause = f"{node.size} neurons are more than a board's {CHIPS * CORES * CORE_NEURONS}"
+    if node.size > NEURONS:
+        cause = f"{node.size} neurons are more than a board's {NEURONS}"
         raise ParameterError("size", cause)
     sources = plan.graph.nodes[name].inputs
     senders = [(source, unit) for source in sources for unit in range(plan.stream(source).width)]
@@ -108,9 +108,9 @@ def _population(plan: Plan, name: str, node: Lif, on_board: set[str]) -> Populat
 
     hosts = np.array([source not in on_board for source, _ in senders])
     from_host = (forward + inhibition)[hosts].any(axis=0)
-    # A host neuron, too, fires at most once a tick.
     if node.start_current.any():
         raise ParameterError("start_current", "cannot be set on the chip; use 0")
+    # A host neuron, too, fires at most once a tick.
     refractory = np.maximum(_each(node, "refractory"), 1 / plan.stream(name).rate)
     if node.once:  # only first spikes are used, so spare the bus most of the others
         refractory = np.maximum(refractory, min(node.once, 2 * float(node.tau_syn.min())))

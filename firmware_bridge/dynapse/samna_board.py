@@ -10,15 +10,14 @@ import numpy as np
 from firmware_bridge.dynapse import limits
 from firmware_bridge.dynapse.biases import QUIET
 from firmware_bridge.dynapse.board import (
-    CHIP_NEURONS,
     CHIPS,
-    CORE_NEURONS,
     CORES,
     STAMP_WRAP,
     Batch,
     Board,
     Configuration,
     Events,
+    neurons_of,
 )
 from firmware_bridge.dynapse.samna_process import SamnaError, SamnaProcess
 from runtime.errors import InputError, SpikelineError, notice
@@ -132,21 +131,18 @@ class _SamnaBoard(Board):
 
     def configure(self, configuration: Configuration) -> None:
         limits.check_configuration(configuration)
+        limits.check_senders(configuration)
         synapses = [
-            (int(neuron), [(int(tag), kind.name) for tag, kind in listened])
+            (neuron, [(tag, kind.name) for tag, kind in listened])
             for neuron, listened in configuration.synapses.items()
         ]
-        routes = [
-            (int(neuron), [(int(chip), int(mask)) for chip, mask in targets])
-            for neuron, targets in configuration.routes.items()
-        ]
+        routes = [*configuration.routes.items()]
         cores = [
             (*core, configuration.biases.get(core, QUIET))
             for core in product(range(CHIPS), range(CORES))
         ]
         self._call("configure it", "configure", synapses, routes, cores, seconds=SLOW_SECONDS)
-        firsts = [c * CHIP_NEURONS + k * CORE_NEURONS for c, k in configuration.biases]
-        self._watch({first + number for first in firsts for number in range(CORE_NEURONS)})
+        self._watch({neuron for core in configuration.biases for neuron in neurons_of(core)})
         time.sleep(_SETTLE_SECONDS)
         self._call("read spikes", "read", 0)
         self._held, self._room = [], MOST_HELD

@@ -4,7 +4,16 @@ It must run under Python 3.8 with the standard library alone, as samna's interpr
 more. A request is a line of JSON, [number, method, arguments], and its reply is REPLY and then
 [number, result, fault]. The board is released when stdin ends.
 
-The calls follow the Institute of Neuroinformatics' DYNAP-SE1 library; docs/dynapse.md says where.
+The calls follow public copies of the Institute of Neuroinformatics' DYNAP-SE1 library
+(code.ini.uzh.ch/ncs/libs/dynap-se1) and iniVation's libcaer, and take no code from either. No
+source settles these, so look here first:
+- whether samna's node works on 127.0.0.1 (the Institute binds all addresses);
+- what samna raises for a busy or unplugged board (if it only logs it, `lost_markers` rises), and
+  whether it lists a board that another process holds as free;
+- whether route 0 of a fresh configuration leads to the host, and what its default biases do;
+- whether `set_neurons` accepts an empty list;
+- whether `stop` ends a batch at once, the first event's interval counts, and how short one may be;
+- whether 50 ms is enough for old spikes to arrive after configuring.
 """
 
 from __future__ import annotations

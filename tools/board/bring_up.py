@@ -8,14 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_bridge.dynapse.biases import (
-    DRIVEN,
-    QUIET,
-    STEADY,
-    SYNAPSE_BIASES,
-    SYNAPSE_CHARGE,
-    nearest_bias,
-)
+from firmware_bridge.dynapse import biases
+from firmware_bridge.dynapse.biases import DRIVEN, QUIET, STEADY, SYNAPSE_BIASES
 from firmware_bridge.dynapse.board import CORE_NEURONS, Bias, Board, Configuration, Synapse
 from firmware_bridge.dynapse.currents import marker_biases
 from tools.board.listening import IDLE_TAG, SETTLE, TAG, listen, spike_times, train
@@ -48,10 +42,8 @@ def bring_up(open_board: Callable[[], Board]) -> Iterator[Result]:
         yield Result("open", "pass", ", ".join(filter(None, [board.name, board.driver])))
         failed = set()
         for step, needs, check in _Checks(board).steps():
-            if needs in failed:
-                result = Result(step, "skipped", f"needs '{needs}'")
-            else:
-                result = _attempt(step, check)
+            skipped = Result(step, "skipped", f"needs '{needs}'")
+            result = skipped if needs in failed else _attempt(step, check)
             if result.outcome != "pass":
                 failed.add(step)
             yield result
@@ -145,14 +137,14 @@ class _Checks:
 
     def _apply(self, neurons: list[int], kind: Synapse = Synapse.AMPA) -> None:
         """The known synapse's strength: it gives one spike an event, or stops a steady neuron."""
-        names = SYNAPSE_BIASES[kind]
-        synapse = {
-            n: DRIVEN[known] for n, known in zip(names, SYNAPSE_BIASES[Synapse.AMPA], strict=True)
-        }
+        names, known = SYNAPSE_BIASES[kind], SYNAPSE_BIASES[Synapse.AMPA]
+        synapse = {name: DRIVEN[like] for name, like in zip(names, known, strict=True)}
         if kind in (Synapse.AMPA, Synapse.NMDA):
             core = marker_biases({}) | synapse
         else:
-            core = STEADY | synapse | {names.leak: nearest_bias(SYNAPSE_CHARGE / 10e-3)}
+            core = (
+                STEADY | synapse | {names.leak: biases.nearest_bias(biases.SYNAPSE_CHARGE / 10e-3)}
+            )
         self._write(neurons, kind, core)
 
     def _write(self, neurons: list[int], kind: Synapse, core: dict[str, Bias]) -> None:

@@ -12,31 +12,24 @@ import numpy as np
 
 from firmware_bridge.dynapse import biases
 from firmware_bridge.dynapse.batching import Limits
-from firmware_bridge.dynapse.biases import (
-    DPI_CHARGE,
-    REFRACTORY_CHARGE,
-    SPIKE_CHARGE,
-    SYNAPSE_BIASES,
-    SYNAPSE_CHARGE,
-    nearest_bias,
-    nominal_current,
-)
+from firmware_bridge.dynapse.biases import REFRACTORY_CHARGE, SPIKE_CHARGE, SYNAPSE_CHARGE
 from firmware_bridge.dynapse.board import (
-    CHIP_NEURONS,
     CHIPS,
-    CORE_NEURONS,
     CORES,
     Bias,
     Board,
     Configuration,
+    Core,
+    Seconds,
     Synapse,
+    neurons_of,
 )
 from firmware_bridge.dynapse.calibration import TIME_CONSTANTS, Calibration
 from firmware_bridge.dynapse.currents import leak_current
 from firmware_bridge.dynapse.populations import Dynamics, read_populations
 from runtime.errors import SpikelineError, notice
 from runtime.graph.plan import Plan
-from tools.board.listening import SETTLE, TAG, Seconds, listen, spike_times, train
+from tools.board.listening import SETTLE, TAG, listen, spike_times, train
 
 Currents = dict[str, float]
 LEAK, GAIN, DC, REFRACTORY = "IF_TAU1_N", "IF_THR_N", "IF_DC_P", "IF_RFR_N"
@@ -47,7 +40,6 @@ _TAU_RANGE = (0.2e-3, 30e-3)  # of the synapses, in which the probes work
 _BURST, _BURST_REPEATS = 8, 8  # spikes that one event should give, and its connections
 _PAUSE_DEPTH, _PAUSE_REPEATS = 2.0, 16  # one connection's current over the DC; the second strength
 _STRONG_TAG = TAG + 1
-_SAMPLED = range(2, CORE_NEURONS, 4)
 _LARGEST_MOVE = 4.0
 # By round, the move that counts as none. Noise may keep a core from meeting the tighter bound.
 _SETTLED = (1.05,) * 6 + (1.15,) * 6
@@ -75,9 +67,9 @@ def calibrate(
         "NMDA synapses": partial(_probe_burst, board, Synapse.NMDA, tau_syn),
         "GABA_B synapses": partial(_probe_pause, board, tau_inh),
     }
-    factors: dict[tuple[int, int], Currents] = {}
+    factors: dict[Core, Currents] = {}
     for chip in chips:
-        cores = [_Core(chip, core) for core in range(CORES)]
+        cores = [_Core((chip, core)) for core in range(CORES)]
         for what, probe in probes.items():
             cores = _settle(cores, what, probe)
         factors |= {core.place: core.factors for core in cores}
@@ -89,26 +81,24 @@ def calibrate(
 
 
 class _Core:
-    def __init__(self, chip: int, core: int) -> None:
-        self.place = (chip, core)
-        first = chip * CHIP_NEURONS + core * CORE_NEURONS
-        self.neurons = [first + at for at in _SAMPLED]
-        self.others = [first + at for at in range(CORE_NEURONS) if at not in _SAMPLED]
+    def __init__(self, place: Core) -> None:
+        self.place = place
+        self.neurons = neurons_of(place)[2::4]  # a sample
+        self.others = [neuron for neuron in neurons_of(place) if neuron not in self.neurons]
         self.factors: dict[str, float] = {}
         self.biases: dict[str, Bias] = {}
         self.largest_move = 1.0
 
-    def _scale(self, name: str) -> float:
-        return biases.SCALES[name] * self.factors.get(name, 1.0)
-
     def aim(self, currents: Currents) -> None:
+        scales = biases.scales(self.factors)
         self.biases = biases.QUIET | {
-            name: nearest_bias(amperes / self._scale(name)) for name, amperes in currents.items()
+            name: biases.nearest_bias(amperes / scales[name]) for name, amperes in currents.items()
         }
 
     def currents(self) -> Currents:
         """The best guess at those that flow now."""
-        return {n: nominal_current(b) * self._scale(n) for n, b in self.biases.items()}
+        scales = biases.scales(self.factors)
+        return {name: biases.nominal_current(b) * scales[name] for name, b in self.biases.items()}
 
     def correct(self, name: str, ratio: float) -> None:
         ratio = float(np.clip(ratio, 1 / _LARGEST_MOVE, _LARGEST_MOVE))
@@ -146,7 +136,7 @@ def _apply(
 def _rate(currents: Currents) -> float:
     """Of a neuron under a steady current, by the DPI equation."""
     inflow = currents[DC] * currents[GAIN] / (_MEMBRANE + currents[GAIN])
-    growth = (inflow - currents[LEAK] + _FEEDBACK) / DPI_CHARGE
+    growth = (inflow - currents[LEAK] + _FEEDBACK) / biases.DPI_CHARGE
     if growth.min() <= 0 or currents[REFRACTORY] <= 0:
         return 0.0
     rise = np.mean(1 / growth) * np.log(biases.SPIKE_CURRENT / biases.RESET_CURRENT)
@@ -181,7 +171,7 @@ def _synapse(kind: Synapse, tau: float, jump: float) -> Currents:
     """The gain equals the leak, as in the mapper."""
     leak = SYNAPSE_CHARGE / tau
     currents = leak, leak, jump / biases.jump(leak, leak, 1.0)
-    return dict(zip(SYNAPSE_BIASES[kind], currents, strict=True))
+    return dict(zip(biases.SYNAPSE_BIASES[kind], currents, strict=True))
 
 
 def _one_event(
@@ -196,7 +186,7 @@ def _one_event(
 
 def _correct_synapse(core: _Core, kind: Synapse, tau: float | None, jump: float) -> None:
     """Only the product of gain and weight shows in spikes, so the weight's factor is for both."""
-    names = SYNAPSE_BIASES[kind]
+    names = biases.SYNAPSE_BIASES[kind]
     if tau:
         core.correct(names.leak, SYNAPSE_CHARGE / tau / core.currents()[names.leak])
     else:

@@ -3,6 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.special import expit
 
+from firmware_bridge.dynapse.backend import open_device
 from firmware_bridge.dynapse.biases import (
     DRIVEN,
     QUIET,
@@ -220,9 +221,9 @@ def test_transport_delays_reorders_loses_and_wraps():
 
 
 def test_bad_settings_and_configurations_are_refused():
-    for settings in ({"loss": 2}, {"seed": -1}, {"current_error": 0}, {"current_error": {"x": 2}}):
+    for setting in ("loss=2", "seed=-1", "current_error=0", "mismatch=nan", "delay=-1ms", "x=2"):
         with pytest.raises(InputError):
-            Emulator(**settings)
+            open_device(f"emulator?{setting}")
     with pytest.raises(SpikelineError, match="number of synapses"):
         ideal({1: [(1, AMPA)] * 65})
     with pytest.raises(SpikelineError, match="coarse"):
