@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from .linear import SHRINKAGES, LinearFit, fit_linear
 from .mistakes import mistakes
 from .settings import Settings
 
+_AT_ONCE = 1 << 21  # values, of which there are several copies in float64
 _SHRINKAGES_BESIDE_PCA = (1e-2, 1e-3, 1e-4, 1e-6)
 
 
@@ -174,8 +176,9 @@ def _rounding_errors(
     """What 8-bit weights add to each frame's scores, unless the held-out ones already have it."""
     if fit.hidden or (node.bits == 32 and source.type == "float32"):
         return None
-    scores = scoring.run(model, source, len(fit.bias), node.bits, examples.values)
-    return scores - exact_scores(model.arrays, examples.values)
+    run = partial(scoring.run, model, source, len(fit.bias), node.bits)
+    parts = np.array_split(examples.values, examples.values.size // _AT_ONCE + 1)
+    return np.concatenate([run(x) - exact_scores(model.arrays, x) for x in parts])
 
 
 def _balanced_sensitivity(examples: Examples) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from runtime.errors import InputError, notice
 from runtime.graph.validation import Graph
-from runtime.io.source import Samples, SourceRequest
+from runtime.io.source import Samples
 from runtime.quantities import counted
 from tools.data.duplicates import digest_of, with_copies_together
 from tools.data.labels import Labels
@@ -84,10 +84,9 @@ def read_arrays(
     groups = [""] * len(found) if groups is None else np.ravel(groups)
     if len(groups) != len(found):
         raise InputError(f"X has {counted(len(found), 'examples')}, and groups has {len(groups)}")
-    digests = (digest_of(lambda _, r=r: r.open(), SourceRequest(), "X") for r in found)  # type: ignore[misc]
     known = [
-        replace(each.labels, group=str(group), digest=digest)
-        for each, group, digest in zip(found, groups, digests, strict=True)
+        replace(each.labels, group=str(group), digest=digest_of(each.open, "X"))
+        for each, group in zip(found, groups, strict=True)
     ]
     known = with_copies_together([each.name for each in found], known)
     return [replace(each, labels=own) for each, own in zip(found, known, strict=True)]

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from runtime.errors import InputError, notice
-from runtime.io.source import Gap, Source, SourceRequest
+from runtime.io.source import Gap, Source
 from tools.data.labels import Labels
 
 _MOST_VALUES = 1 << 22  # that are compared
@@ -18,11 +18,10 @@ EQUAL = "equal samples"
 NO_ONE = "~"  # begins the name of a group that is only one recording and its copies
 
 
-def digest_of(read: Callable[[SourceRequest], Source], request: SourceRequest, place: str) -> str:
+def digest_of(opener: Callable[[], Source], place: str) -> str:
     """Of the samples, and after a colon of the place. '' for a flat or faulty recording."""
-    request = replace(request, graph_rate=request.graph_rate or 1.0, silent=True)  # any will do
     samples, size, first, varies = hashlib.blake2b(digest_size=6), 0, None, False
-    with suppress(InputError), read(request) as source:
+    with suppress(InputError), opener() as source:
         for block in source.blocks():
             if not isinstance(block, Gap) and len(block):
                 first = block[0] if first is None else first
@@ -64,8 +63,7 @@ def with_copies_together(names: Sequence[str], labels: list[Labels]) -> list[Lab
     groups = [each.group for each in labels]
     if not any(groups):  # numbered class by class, since neighbouring groups go to different folds
         firsts = [at for at in range(len(labels)) if at not in original]
-        for number, at in enumerate(
-            sorted(firsts, key=lambda at: [*(labels[at].classes or ())][:1])
-        ):
+        firsts.sort(key=lambda at: [*(labels[at].classes or ())][:1])
+        for number, at in enumerate(firsts):
             groups[at] = f"{NO_ONE}{number:09}"
     return [replace(each, group=groups[original.get(at, at)]) for at, each in enumerate(labels)]

@@ -59,16 +59,19 @@ class Labels:
     def shifted(self, seconds: float, slack: float) -> "Labels":
         return replace(self, starts=self.starts + seconds, ends=self.ends + seconds, slack=slack)
 
-    def until(self, seconds: float) -> "Labels":
-        """Those that begin earlier."""
-        n = int(np.searchsorted(self.starts, seconds))
+    def part(self, spans: slice) -> "Labels":
         return replace(
             self,
-            starts=self.starts[:n],
-            ends=self.ends[:n],
-            classes=self.classes and self.classes[:n],
-            targets=None if self.targets is None else self.targets[:n],
+            starts=self.starts[spans],
+            ends=self.ends[spans],
+            classes=self.classes and self.classes[spans],
+            targets=None if self.targets is None else self.targets[spans],
+            places=self.places[spans],
         )
+
+    def until(self, seconds: float) -> "Labels":
+        """Those that begin earlier."""
+        return self.part(slice(int(np.searchsorted(self.starts, seconds))))
 
     def check_within(self, recording: str, seconds: float) -> None:
         """A span may run over either end; one that misses the recording is a mistake."""

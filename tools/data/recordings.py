@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
@@ -52,6 +52,10 @@ class Recording:
         opener = partial(ArraySource, name, rate, samples)
         return Recording(name, opener, labels or Labels.whole(""))
 
+    def holding(self, rate: float, blocks: Sequence[Any], labels: Labels) -> "Recording":
+        """The same recording, or a part of it, from blocks that are in memory."""
+        return replace(self, open=partial(ArraySource, self.name, rate, *blocks), labels=labels)
+
 
 class NoLabelsError(InputError):
     """The recordings were found, but nothing says what they are."""
@@ -95,9 +99,9 @@ def find_recordings(
     if purpose != "run":
         home = folder.resolve().name
         places = [home + take.name.removeprefix(str(folder)) for take in takes]
+        quiet = replace(request, graph_rate=request.graph_rate or 1.0, silent=True)  # any rate
         with no_notices():
-            reads = [take.read for take in takes]
-            digests = list(thread_map(digest_of, reads, [request] * len(takes), places))
+            digests = list(thread_map(digest_of, [partial(t.read, quiet) for t in takes], places))
         labels = [replace(x, digest=digest) for x, digest in zip(labels, digests, strict=True)]
     if purpose == "train":
         by_column = bool(choices.group) and _has_column(takes[0], choices.group or NONE, request)

@@ -17,6 +17,7 @@ from runtime.io.source import Gap, Samples, ticks_in
 from runtime.parameters import Array
 from runtime.quantities import counted, format_time
 from tools.data.duplicates import NO_ONE
+from tools.data.held import compact
 from tools.data.labels import Labels
 from tools.data.recordings import Recording
 from tools.progress import Progress
@@ -24,6 +25,7 @@ from tools.training.examples import are_numbers
 from tools.training.input_survey import longest_pause
 
 MOST_HELD = 1 << 25  # values: the part of the data that is held in memory for the search
+FEWEST_HELD = 16  # recordings, however wide, so that the sample has more than the first label
 MOST_LOOKED_AT = 300  # spans
 LONGEST_EVENT = (4.0, 400)  # in seconds or in ticks, whichever is longer
 SLOW = 0.1  # the least `slow_share` at which a waveform says anything
@@ -109,9 +111,10 @@ def survey(
     ticks, held = np.zeros(len(recordings)), {}
     order = _interleaved(recordings)
     room = MOST_HELD // channels
+    short = min(room // FEWEST_HELD, 1 << 17)
     for done, at in enumerate(progress.track(order, "reading", len(order))):
         # Short recordings are held whole, even past their share: half of one shows no event.
-        share = max(room // (len(order) - done), min(room, 1 << 17))
+        share = max(room // (len(order) - done), min(room, short))
         ticks[at], blocks = _read(recordings[at], stated, share)
         if kept := sum(len(block) for block in blocks if not isinstance(block, Gap)):
             held[at], room = blocks, room - kept
@@ -184,7 +187,8 @@ def _read(recording: Recording, stated: GraphInput, most: int) -> tuple[int, lis
     with recording.open() as source:
         for block in at_graph_rate(source, stated, quiet=True):
             if ticks < most:
-                blocks.append(block if isinstance(block, Gap) else block[: most - ticks])
+                kept = block if isinstance(block, Gap) else block[: most - ticks]
+                blocks.append(compact(kept, stated))
             ticks += ticks_in(block)
     recording.labels.check_within(recording.name, ticks / stated.rate)
     return ticks, blocks
@@ -209,8 +213,9 @@ def samples_of(recording: Recording, stated: GraphInput) -> Samples:
     """A short recording as one array, with what is missing or not a number as the last value."""
     parts = [np.zeros((1, stated.channels), np.float32)]
     for block in _read(recording, stated, 1 << 62)[1]:
-        if ticks_in(block):
-            parts.append(parts[-1][[-1] * block.ticks] if isinstance(block, Gap) else block)
+        if ticks := ticks_in(block):
+            is_gap = isinstance(block, Gap)
+            parts.append(parts[-1][[-1] * ticks] if is_gap else np.asarray(block))
     samples = np.concatenate(parts)
     if not (good := np.abs(samples) < 1e30).all():
         good[0] = True
@@ -232,10 +237,14 @@ def _look_at_spans(
         for first, end in edges[:: -(-len(edges) * len(chosen) // MOST_LOOKED_AT)]:
             if end - first < 4:
                 continue
-            span = samples[first:end].astype(np.float64)
-            found.append((*_shape(span, rate), _slow_share(span, rate)))
-            means.append(span.mean(axis=0))
-            spreads.append(span.std(axis=0))
+            span = samples[first:end]
+            mean = span.mean(axis=0, dtype=float)
+            # In parts, since a long span in float64 would be the peak of the whole training.
+            squares = (np.square(part - mean).sum(axis=0) for part in np.array_split(span, PARTS))
+            variance = sum(squares) / len(span)
+            found.append((*_shape(span, rate), _slow_share(span, variance, rate)))
+            means.append(mean)
+            spreads.append(np.sqrt(variance))
     if not found:
         raise InputError(
             f"{sample[0].name}: the labelled spans are under four samples long at {rate:g} Hz; "
@@ -249,16 +258,16 @@ def _look_at_spans(
     return float(rise), float(active), float(level), float(slow_share), bool(means_matter)
 
 
-def _slow_share(span: Array, rate: float) -> float:
+def _slow_share(span: Samples, variance: Array, rate: float) -> float:
     step = max(min(len(span) // 32, round(rate / 8)), 1)
-    means = span[: len(span) // step * step].reshape(-1, step, span.shape[1]).mean(axis=1)
-    return float(np.max(means.var(axis=0) / (span.var(axis=0) + 1e-30)))
+    means = span[: len(span) // step * step].reshape(-1, step, span.shape[1]).mean(1, float)
+    return float(np.max(means.var(axis=0) / (variance + 1e-30)))
 
 
-def _shape(span: Array, rate: float) -> tuple[float, float, float]:
+def _shape(span: Samples, rate: float) -> tuple[float, float, float]:
     """By how far it moves from its resting value, which is taken from its ends."""
     parts = np.array_split(span, min(PARTS, len(span) // 2))
-    rest = np.median(np.concatenate([parts[0], parts[-1]]), axis=0)
+    rest = np.median(np.concatenate([parts[0], parts[-1]], dtype=float), axis=0)
     levels = np.array([np.sqrt(np.mean((part - rest) ** 2)) for part in parts])
     ends = np.sqrt(max(levels[0], 1e-3 * levels.max()) * max(levels[-1], 1e-3 * levels.max()))
     loud = np.flatnonzero(levels >= levels.max() / 20)

@@ -142,21 +142,30 @@ def longest_pause(stated: GraphInput, recordings: Sequence[Recording]) -> int:
     """Twice the ticks between a span's events that few spans pass; 0 if a label means silence."""
     pauses, spans, empty = [], Counter[str](), Counter[str]()
     for recording in recordings:
-        busy, tick = [np.zeros(0, np.intp)], 0
-        with recording.open() as source:
-            for block in at_graph_rate(source, stated, quiet=True):
-                if not isinstance(block, Gap):
-                    busy.append(tick + np.flatnonzero(block.any(axis=1)))
-                tick += ticks_in(block)
-        ticks, labels = np.concatenate(busy), recording.labels
-        edges = np.searchsorted(ticks, np.column_stack([labels.starts, labels.ends]) * stated.rate)
-        for label, (first, end) in zip(labels.classes or (), edges, strict=False):
+        longest = _longest_pauses(stated, recording)
+        for label, pause in zip(recording.labels.classes or (), longest, strict=False):
             spans[label] += 1
-            empty[label] += first == end
-            pauses.append(np.diff(ticks[first:end]).max(initial=1))
+            empty[label] += not pause
+            pauses.append(max(pause, 1))
     if not pauses or any(2 * empty[label] >= spans[label] for label in spans):
         return 0
     return math.ceil(2 * np.quantile(pauses, 0.9))
+
+
+def _longest_pauses(stated: GraphInput, recording: Recording) -> NDArray[np.intp]:
+    """Between two events of each span, in ticks: 1 for a lone event, and 0 for none."""
+    starts, ends = recording.labels.starts * stated.rate, recording.labels.ends * stated.rate
+    longest, reached = np.zeros(len(starts), np.intp), np.maximum.accumulate(ends)
+    busy, tick = np.zeros(0, np.intp), 0
+    with recording.open() as source:
+        for block in at_graph_rate(source, stated, quiet=True):
+            if not isinstance(block, Gap) and (new := np.flatnonzero(block.any(axis=1))).size:
+                busy = np.append(busy[-1:], tick + new)
+                for span in range(reached.searchsorted(tick), starts.searchsorted(busy[-1] + 1)):
+                    own = busy[busy.searchsorted(starts[span]) : busy.searchsorted(ends[span])]
+                    longest[span] = np.diff(own).max(initial=max(longest[span], own.size > 0))
+            tick += ticks_in(block)
+    return longest
 
 
 def _chunks(blocks: Iterable[Floats | Gap]) -> Iterator[Floats]:

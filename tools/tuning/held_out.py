@@ -3,15 +3,13 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-
-import numpy as np
+from typing import Any
 
 from runtime.examples import FOLDS
 from runtime.graph.input import GraphInput
-from runtime.io.array_source import ArraySource
-from runtime.io.feed import at_graph_rate, first_ticks
-from runtime.io.source import Gap, ticks_in
+from runtime.io.feed import at_graph_rate
+from runtime.io.source import ticks_in
+from tools.data.held import compact, cut_at
 from tools.data.recordings import Recording
 
 
@@ -45,13 +43,13 @@ def _spared(recordings: Sequence[Recording]) -> list[bool]:
     groups = sorted({each.group for each in labels})
     if len(groups) >= FOLDS:
         chosen = set(groups[FOLDS // 2 :: FOLDS])
-        spared = [each.group in chosen for each in labels]
-    else:
-        seen, spared = Counter[str](), []
-        are_classes = labels[0].is_whole and len({str(x.classes) for x in labels}) < len(labels) / 2
-        for each in labels:
-            seen[key := str(each.classes) * are_classes] += 1
-            spared.append(seen[key] % FOLDS == 0)
+        return [each.group in chosen for each in labels]
+    seen, spared = Counter[str](), []
+    are_classes = labels[0].is_whole and len({str(x.classes) for x in labels}) < len(labels) / 2
+    for each in labels:
+        key = str(each.classes) if are_classes else ""
+        seen[key] += 1
+        spared.append(seen[key] % FOLDS == 0)
     return spared
 
 
@@ -61,27 +59,18 @@ def _cut(recording: Recording, stated: GraphInput) -> list[tuple[Recording, bool
         return [(recording, False)]
     # Nearer to the next span, since an answer follows its event.
     tick = round((0.3 * labels.ends[-last - 1] + 0.7 * labels.starts[-last]) * stated.rate)
+    before, after, reached = list[Any](), list[Any](), 0
     with recording.open() as source:
-        blocks = list(at_graph_rate(source, stated, quiet=True))
-    starts, seconds = np.cumsum([0, *map(ticks_in, blocks)]), tick / stated.rate
-    if not 0 < tick < starts[-1]:
+        for block in at_graph_rate(source, stated, quiet=True):
+            parts = cut_at(block, tick - reached)
+            for side, part in zip((before, after), parts, strict=True):
+                side += [compact(part, stated)] if ticks_in(part) else []
+            reached += ticks_in(block)
+    if not (before and after):
         return [(recording, False)]
-    after = [
-        Gap(block.ticks - cut) if isinstance(block, Gap) else block[cut:]
-        for block, cut in zip(blocks, np.maximum(tick - starts, 0).tolist(), strict=False)
-        if cut < ticks_in(block)
-    ]
-    later = replace(
-        labels,
-        starts=labels.starts[-last:],
-        ends=labels.ends[-last:],
-        classes=labels.classes and labels.classes[-last:],
-        targets=None if labels.targets is None else labels.targets[-last:],
-        places=labels.places[-last:],
-    ).shifted(-seconds, labels.slack)
-    name, rate = recording.name, stated.rate
-    earlier = partial(ArraySource, name, rate, *first_ticks(blocks, tick))
+    later = labels.part(slice(-last, None)).shifted(-tick / stated.rate, labels.slack)
+    earlier = labels.until(labels.starts[-last])
     return [
-        (replace(recording, open=earlier, labels=labels.until(labels.starts[-last])), False),
-        (replace(recording, open=partial(ArraySource, name, rate, *after), labels=later), True),
+        (recording.holding(stated.rate, before, earlier), False),
+        (recording.holding(stated.rate, after, later), True),
     ]

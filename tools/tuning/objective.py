@@ -3,8 +3,7 @@
 import hashlib
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,9 +11,8 @@ from runtime.engine.backends import HOST, Backend
 from runtime.errors import InputError, no_notices
 from runtime.graph.input import GraphInput
 from runtime.graph.validation import Graph
-from runtime.io.array_source import ArraySource
 from runtime.io.feed import at_graph_rate
-from runtime.io.source import Gap
+from tools.data.held import compact
 from tools.data.recordings import Recording
 from tools.training.trained import train_and_score
 from tools.tuning.evolution import Values
@@ -54,11 +52,11 @@ class Objective:
         loaded = []
         for recording in recordings:
             with recording.open() as source:
-                blocks = list(at_graph_rate(source, graph.input, quiet=True))
-            if not any(isinstance(block, Gap) for block in blocks):
-                blocks = [np.concatenate(blocks)]  # type: ignore[arg-type]
-            opener = partial(ArraySource, recording.name, graph.input.rate, *blocks)
-            loaded.append(replace(recording, open=opener))
+                read = at_graph_rate(source, graph.input, quiet=True)
+                blocks = [compact(block, graph.input) for block in read]
+            if all(isinstance(block, np.ndarray) for block in blocks):
+                blocks = [np.concatenate(blocks)]
+            loaded.append(recording.holding(graph.input.rate, blocks, recording.labels))
         digest = digest_of(loaded, graph.input)
         return Objective(graph.changed(arrays), loaded, digest, backend)
 
