@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from runtime.errors import InputError
+from runtime.errors import InputError, no_notices
+from runtime.io.events.summary import for_events
 from runtime.io.files import with_options
 from runtime.io.opening import split_scheme
 from runtime.io.source import NoRateError, SourceRequest
 from runtime.quantities import counted
 from tools.data.duplicates import EQUAL, NO_ONE, copies_among
-from tools.data.inspection import Report, inspect_opened, inspect_source, kept_notices
+from tools.data.inspection import Report, inspect_opened, inspect_source
 from tools.data.labels import are_numbers
 from tools.data.layouts.contents import shows_takes
 from tools.data.layouts.label_files import label_files
@@ -47,8 +48,9 @@ def inspect_data(address: str, request: SourceRequest, choices: Choices, exact: 
 def _found(
     address: str, request: SourceRequest, choices: Choices, exact: bool
 ) -> tuple[list[Recording], list[str]]:
-    with kept_notices() as notices:
-        find = partial(find_recordings, address, request, "train", choices=choices, exact=exact)
+    """Also the notices, which are a part of the report."""
+    find = partial(find_recordings, address, request, "train", choices=choices, exact=exact)
+    with no_notices() as notices:
         try:
             return find(), notices
         except NoLabelsError as error:
@@ -63,6 +65,7 @@ def _inspect_set(address: str, request: SourceRequest, choices: Choices, exact: 
         recordings, notices = _found(address, replace(request.afresh(), rate=1.0), choices, exact)
     path, request = with_options(Path(address), request)
     takes = [each.origin for each in recordings if each.origin]
+    request = for_events([take.path for take in takes], request)
     reports, odd = {}, defaultdict(list)
     for take, recording in zip(takes, recordings, strict=True):
         try:
@@ -78,8 +81,15 @@ def _inspect_set(address: str, request: SourceRequest, choices: Choices, exact: 
         odd[name] += _oddities(report, usual)
     if len({_headings(report) for report in reports.values()}) > 1:
         usual["channels"] = _as_trained(recordings, usual["channels"])
+    if request.kind == "spikes":
+        usual |= {
+            "format": f"spike events of {counted(request.channels, 'units')}",
+            "rate_origin": "the events' times",
+            "rate_basis": "guessed",
+            "channels": [],
+        }
     copies = copies_among([each.labels for each in recordings])
-    notices = [each for each in notices if EQUAL not in each]  # they are listed whole
+    notices = [each for each in dict.fromkeys(notices) if EQUAL not in each]  # listed whole below
     said = Counter(
         x.removeprefix(n).lstrip(":, ") for n, r in reports.items() for x in r["notices"]
     )
@@ -105,7 +115,7 @@ def _inspect_set(address: str, request: SourceRequest, choices: Choices, exact: 
 
 def _as_trained(recordings: list[Recording], channels: list[Report]) -> list[Report]:
     """Without those that training leaves out, since only some recordings have them."""
-    with kept_notices(), suppress(InputError), recordings[0].open() as source:
+    with no_notices(), suppress(InputError), recordings[0].open() as source:
         return [each for each in channels if each["name"] in source.names] or channels
     return channels
 

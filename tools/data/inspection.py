@@ -1,16 +1,15 @@
 """What was understood of a source, with no graph."""
 
-import logging
 import math
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from runtime.errors import no_notices
 from runtime.io.gate import ARRIVALS
 from runtime.io.opening import open_source
 from runtime.io.source import Gap, NoRateError, Samples, Source, SourceRequest, timed_out
@@ -68,26 +67,6 @@ def _plain(value: float) -> float | None:
     return float(f"{value:.7g}") if math.isfinite(value) else None
 
 
-@contextmanager
-def kept_notices() -> Iterator[list[str]]:
-    """They are a part of the report, and not remarks beside it."""
-    kept: list[str] = []
-
-    def keep(record: logging.LogRecord) -> bool:
-        if log.filters[-1] is not keep:  # an inner `no_notices` decides
-            return True
-        if record.getMessage() not in kept:
-            kept.append(record.getMessage())
-        return False
-
-    log = logging.getLogger("spikeline")
-    log.addFilter(keep)
-    try:
-        yield kept
-    finally:
-        log.removeFilter(keep)
-
-
 def inspect_source(address: str, request: SourceRequest) -> Report:
     """A recording is read whole, and a device for a few seconds, unless there is a `duration`."""
     if address.startswith("demo:"):
@@ -97,7 +76,7 @@ def inspect_source(address: str, request: SourceRequest) -> Report:
 
 
 def inspect_opened(opener: Callable[[SourceRequest], Source], request: SourceRequest) -> Report:
-    with kept_notices() as notices:
+    with no_notices() as notices:  # they are a part of the report
         try:
             source, rate_known = opener(request), True
         except NoRateError:
@@ -124,7 +103,7 @@ def inspect_opened(opener: Callable[[SourceRequest], Source], request: SourceReq
         "first_gaps": tally.first_gaps,
         "counters": {name: count for name, count in source.counters.items() if count},
         "first_rows": tally.first_rows,
-        "notices": notices + [source.unread] * bool(source.unread),
+        "notices": list(filter(None, dict.fromkeys([*notices, source.unread]))),
     }
 
 

@@ -92,10 +92,7 @@ def _raven_table(path: Path, separator: str, names: list[str], rows: list[Row]) 
     if not rows:
         raise InputError(f"{path}: no labels; the table has no selections")
     start, end, file = place["begin time (s)"], place["end time (s)"], None
-    if (
-        len({row.cells[place.get("begin file", start)] for row in rows}) > 1
-        and "begin file" in place
-    ):
+    if "begin file" in place and len({row.cells[place["begin file"]] for row in rows}) > 1:
         # The times then run on from file to file.
         if "file offset (s)" not in place or "delta time (s)" not in place:
             raise InputError(
@@ -146,12 +143,8 @@ def _split(lines: list[str], separator: str) -> list[Row]:
 
 
 def _roles(names: list[str]) -> dict[str, int]:
-    roles: dict[str, int] = {}
-    for column, name in enumerate(names):
-        for role, pattern in _ROLES.items():
-            if pattern.fullmatch(name):
-                roles.setdefault(role, column)
-    return roles
+    """The first column of each role."""
+    return {time_role(name): column for column, name in reversed(list(enumerate(names)))}
 
 
 def _header_and_body(rows: list[Row], separator: str) -> tuple[list[str], list[Row]]:

@@ -18,6 +18,8 @@ from runtime.io.text.dialect import Dialect, detect_decimal, is_number
 from runtime.quantities import SECONDS, parse_quantity
 from tools.data.label_layout import CLOCK, Row, Table, read_layout
 from tools.data.labels import Labels
+from tools.data.spellings import composed
+from tools.data.take import several_label_columns
 
 _LABEL = re.compile(
     r"(label|class|category|type|trial.type|annotation|text|activity|species|common.name)s?", re.I
@@ -41,7 +43,7 @@ def read_label_table(
     cells = [[c if i in counted else "" for i, c in enumerate(r.cells)] for r in table.rows]
     dialect = detect_decimal(cells, table.separator, str(path))
     starts, ends = _spans(table, dialect)
-    classes = None if label is None else _column(table, label, _composed)
+    classes = None if label is None else _column(table, label, composed)
     if label is not None and not numeric and _all_numbers(table, label, dialect):
         numeric = [label]
     targets = np.array([_column(table, c, partial(_number, dialect)) for c in numeric]).T
@@ -125,8 +127,7 @@ def _value_columns(table: Table, wanted: str | None) -> tuple[int | None, list[i
     if len(texts) > 1:
         texts = [c for c in texts if len({row.cells[c] for row in table.rows}) > 1] or texts
     if len(texts) > 1:
-        flags = " or ".join(f"--label-column {names[c] or c + 1!r}" for c in texts[:8])
-        raise InputError(f"{table.path}: several columns could be the label; give {flags}")
+        raise several_label_columns(table.path, names, texts)
     return (texts[0] if texts else None), numeric
 
 
@@ -187,10 +188,6 @@ def _number(dialect: Dialect, cell: str) -> float:
     if not math.isfinite(value):
         raise ValueError(f"{cell[:40]!r} is not a number")
     return value
-
-
-def _composed(cell: str) -> str:
-    return unicodedata.normalize("NFC", cell)
 
 
 def _column(table: Table, column: int, read: Callable[[str], object]) -> list:

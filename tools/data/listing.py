@@ -2,7 +2,6 @@
 
 import os
 import re
-import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +11,7 @@ from runtime.errors import InputError, no_notices
 from runtime.io.files import CONTAINER_SUFFIXES, RAW_SUFFIXES, SUFFIXES, open_file
 from runtime.io.sheets.sheet import as_written
 from runtime.io.source import SourceRequest
+from tools.data.spellings import composed
 
 _CLUTTER = (".", "__MACOSX", "__pycache__", "~$", "Thumbs.db", "desktop.ini")
 _DOCUMENT_SUFFIXES = re.compile(r"\.(md|rst|pdf|docx?|html?|png|jpe?g|svg|py|ipynb|ya?ml|bib)")
@@ -93,4 +93,4 @@ def name_as_text(name: str, folder: Path, encoding: str | None) -> str:
                 f"{folder}: the name '{shown}' is not UTF-8; rename it, "
                 "or give its code page, as in --encoding cp1251"
             ) from None
-    return unicodedata.normalize("NFC", name)
+    return composed(name)

@@ -9,6 +9,11 @@ from runtime.errors import notice
 from tools.data.labels import Labels
 
 
+def composed(label: str) -> str:
+    """An accent is one character with its letter, though macOS writes two."""
+    return unicodedata.normalize("NFC", label)
+
+
 def spelling_key(label: str) -> str:
     return "".join(unicodedata.normalize("NFKC", label).casefold().split())
 

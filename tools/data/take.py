@@ -1,9 +1,10 @@
 """What every layout yields, and what the user can say about a layout."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from runtime.errors import InputError
 from runtime.io.source import Source, SourceRequest
 from tools.data.labels import Labels
 
@@ -32,3 +33,13 @@ class Choices:
     label_column: str | None = None
     rows: str | None = None  # 'samples' or 'windows'
     axes: int | None = None
+
+    @property
+    def name_a_layout(self) -> bool:
+        """Whether they say that the files hold windows, or a column of labels."""
+        return self.rows == "windows" or self.label_column not in (None, NONE)
+
+
+def several_label_columns(table: object, names: Sequence[str], columns: list[int]) -> InputError:
+    flags = " or ".join(f"--label-column {names[c] or c + 1!r}" for c in columns[:8])
+    return InputError(f"{table}: several columns could be the label; give {flags}")

@@ -18,6 +18,7 @@ from runtime.io.feed import at_graph_rate
 from runtime.io.source import Gap, Items, Samples, Source, ticks_in, timed_out
 from runtime.io.spk.writer import whole_input
 from runtime.quantities import counted, format_time
+from tools.data.held import cut_at
 
 _FEWEST_LEVELS = 8  # with fewer, a signal is only coarse
 _FEWEST_CLIPPED, _CLIPPED_SHARE = 4, 0.001
@@ -47,10 +48,6 @@ class Takes:
         return self.folder / ("test" if after > before else "train") / label / f"{number:03}.spk"
 
 
-def _cut(block: Samples | Gap, at: int) -> Items:
-    return [Gap(at), Gap(block.ticks - at)] if isinstance(block, Gap) else [block[:at], block[at:]]
-
-
 class _Stream:
     """A device is read all the time, so that a take holds nothing from before its start."""
 
@@ -68,7 +65,7 @@ class _Stream:
             if isinstance(block, Gap) or len(block):
                 heard = time.monotonic()
                 if ticks_in(block) > left:
-                    block, rest = _cut(block, left)
+                    block, rest = cut_at(block, left)
                     self._rest.append(rest)
                 found.append(block)
                 left -= ticks_in(block)
@@ -120,9 +117,13 @@ def faults_of(blocks: Items, names: Sequence[str]) -> Iterator[str]:
 
 
 def _fault(values: Samples) -> str:
-    counts = np.unique(values, return_counts=True)[1]
+    levels, counts = np.unique(values, return_counts=True)
     if len(counts) == 1:
         return "flat"
     least = max(_FEWEST_CLIPPED, _CLIPPED_SHARE * len(values))
-    is_piled = (counts[[0, -1]] >= np.maximum(least, _PILE * counts[[1, -2]])).any()
-    return "clipped" if is_piled and len(counts) >= _FEWEST_LEVELS else ""
+    is_piled = counts[[0, -1]] >= np.maximum(least, _PILE * counts[[1, -2]])
+    # A one-sided sensor, as of force or light, rests at the limit that is nearer to 0.
+    nearer = 0 if abs(levels[0]) < abs(levels[-1]) else -1
+    if levels[nearer] == np.median(values) or levels[nearer] == values[0] == values[-1]:
+        is_piled[nearer] = False
+    return "clipped" if is_piled.any() and len(counts) >= _FEWEST_LEVELS else ""

@@ -15,7 +15,6 @@ from runtime.io.sheets.sheet import Sheet, as_written, head_of, read_sheet
 from runtime.io.source import SourceRequest
 from runtime.io.text.layout import Layout
 from runtime.quantities import counted
-from tools.data.inspection import kept_notices
 from tools.data.layouts.label_column import (
     column_labels,
     group_column,
@@ -68,13 +67,13 @@ def takes_in(
         elif arrays := load_arrays(path, beside, purpose, request):
             inside = array_examples(path, arrays)
         elif parted or structured:
-            with kept_notices() as said:
+            with no_notices() as said:
                 inside, streams = _sheet(path, request, choices) or inside, True
         if isinstance(inside, Sheet):
             alone = crowd[path.parent] == 1 or len(crowd) == 1
             whole = whole if streams else replace(whole, read=inside.open)
             inside = _in_sheet(whole, inside, request, choices, parted=parted, alone=alone)
-        for message in said:
+        for message in dict.fromkeys(said):
             if inside[0].read is not whole.read and "skipped empty rows" not in message:
                 notice(message)
         takes += inside
@@ -88,10 +87,9 @@ def takes_in(
 
 def shows_takes(path: Path, request: SourceRequest, choices: Choices) -> bool:
     """Whether a file may hold takes or labels, as far as can be told without reading it."""
-    told = choices.rows == "windows" or choices.label_column not in (None, NONE)
-    if told or path.suffix.lower() == ".ts" or has_empty_lines(path, request.encoding):
+    if choices.name_a_layout or path.suffix.lower() == ".ts":
         return True
-    if holds_examples(path, "train"):
+    if has_empty_lines(path, request.encoding) or holds_examples(path, "train"):
         return True
     names = head.names if (head := head_of_file(path, request)) else []
     return (
@@ -117,7 +115,7 @@ def _has_structure(path: Path, request: SourceRequest, choices: Choices) -> bool
 
 def _sheet(path: Path, request: SourceRequest, choices: Choices) -> Sheet | None:
     """None for a file that is no table, or a faulty one, which says so when it is read."""
-    needed = choices.rows == "windows" or choices.label_column not in (None, NONE)
+    needed = choices.name_a_layout
     try:
         with open_file(path, as_written(request)) as source:
             if head := head_of(source):

@@ -14,8 +14,9 @@ from runtime.io.text.dialect import Dialect, is_comment, is_number
 from tools.data.label_layout import time_role
 from tools.data.labels import Labels
 from tools.data.spellings import spelling_key
+from tools.data.take import several_label_columns
 
-_FILE = re.compile(r".*\.[a-z]\w{1,6}", re.I)
+FILE_NAME = re.compile(r".*\.[a-z]\w{1,6}", re.I)
 _FILE_HEADING = re.compile(r".*(file|path).*|recording|record|fname|clip|audio|name|id", re.I)
 _SEPARATORS = "\t;,| "
 
@@ -40,11 +41,11 @@ def read_file_list(
     first = next((at for at, row in rows.items() if sum(map(bool, row)) > 1), None)
     if first is None or any("start" in map(time_role, row) for row in list(rows.values())[:20]):
         return {}
-    headed = not any(map(_FILE.fullmatch, rows[first])) and not any(map(is_number, rows[first]))
+    headed = not any(map(FILE_NAME.fullmatch, rows[first])) and not any(map(is_number, rows[first]))
     names = rows[first] if headed else [""] * len(rows[first])
     rows = {at: row + [""] * len(names) for at, row in rows.items() if at >= first + headed}
     columns = [[row[at] for row in rows.values()] for at in range(len(names))]
-    files = [at for at, cells in enumerate(columns) if cells and all(map(_FILE.fullmatch, cells))]
+    files = [at for at, own in enumerate(columns) if own and all(map(FILE_NAME.fullmatch, own))]
     files = files or [at for at, name in enumerate(names) if _FILE_HEADING.fullmatch(name)]
     others = [at for at, cells in enumerate(columns) if at not in files[:1] and any(cells)]
     labels = [at for at in others if role_of(names[at]) == "label"]
@@ -55,8 +56,7 @@ def read_file_list(
     if column:
         label = find_columns(str(path), names, [column])[0]
     elif len({_pattern_of(columns[at]) for at in labels}) > 1:
-        flags = " or ".join(f"--label-column '{names[at]}'" for at in labels)
-        raise InputError(f"{path}: several columns could be the label; give {flags}")
+        raise several_label_columns(path, names, labels)
     else:  # a class's name before its number
         label = min(labels or unknown, key=lambda at: is_number(columns[at][0]))
     found: dict[str | None, Labels] = {}

@@ -6,11 +6,14 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from runtime.errors import InputError, notice
-from tools.data.groups import are_people
+from tools.data.groups import are_people, compiled
 from tools.data.labels import Labels
 from tools.data.layouts.file_names import pattern_hint
 from tools.data.listing import is_document, name_as_text, visible, visible_files
 from tools.data.take import Choices
+
+# A lone folder is a detector's one label, unless it has such a name.
+_SAYS_NOTHING = re.compile(r"raw|data(set)?|audio|recordings|takes|wavs?|csv", re.I)
 
 
 def labels_by_folder(
@@ -36,9 +39,8 @@ def _check_people_are_the_labels(
         return
     having = defaultdict(set)
     for path, home in homes.items():
-        having[re.sub(r"[\W\d_]+", " ", path.stem.replace(home[level], "")).strip()].add(
-            home[level]
-        )
+        word = re.sub(r"[\W\d_]+", " ", path.stem.replace(home[level], "")).strip()
+        having[word].add(home[level])
     if len(words := [word for word, own in having.items() if word and len(own) > 1]) > 1:
         raise InputError(
             f"{folder}: the folders {_some(people)} each hold files named {_some(words)}. If the "
@@ -56,10 +58,9 @@ def _label_level(folder: Path, homes: set[tuple[str, ...]], choices: Choices) ->
             tops_of[home[level + 1]].add(home[level])
         outer, inner = {home[level] for home in homes}, set(tops_of)
         crossed = len(inner) > 1 and 2 * sum(len(x) > 1 for x in tops_of.values()) >= len(inner)
-        if are_people(outer) and not are_people(inner) and len(inner) > 1:
+        are_above = are_people(outer) and not are_people(inner) and len(inner) > 1
+        if are_above or (len(outer) == 1 and _SAYS_NOTHING.fullmatch(min(outer))):
             level += 1
-        elif len(outer) == 1 and _holds_classes(homes, level + 1):
-            level += 1  # such as `data` or `audio`
         elif (
             not crossed or are_people(inner) or (_are_numbered(inner) and not _are_numbered(outer))
         ):
@@ -78,18 +79,10 @@ def _label_level(folder: Path, homes: set[tuple[str, ...]], choices: Choices) ->
     return level
 
 
-def _holds_classes(homes: set[tuple[str, ...]], level: int) -> bool:
-    """A lone folder is a detector's one label, unless its name says nothing."""
-    name = next(iter(homes))[level - 1]
-    return bool(re.fullmatch(r"(raw|data(set)?|audio|recordings|takes|wavs?|csv)", name, re.I))
-
-
 def _grouping(pattern: str, *levels: set[str]) -> set[str] | None:
     """The one level whose every name --group finds."""
-    try:
-        found = [names for names in levels if all(re.search(pattern, name) for name in names)]
-    except re.error:
-        return None
+    search = compiled("--group", pattern).search
+    found = [names for names in levels if all(map(search, names))]
     return found[0] if len(found) == 1 else None
 
 

@@ -1,12 +1,11 @@
 """A column that gives each row's label, perhaps with one for the person beside it."""
 
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from runtime.errors import InputError, no_notices
+from runtime.errors import no_notices
 from runtime.io.column_choice import find_columns
 from runtime.io.column_roles import role_of
 from runtime.io.sheets.sheet import Sheet, as_written
@@ -14,7 +13,8 @@ from runtime.io.source import Gap, SourceRequest, ticks_in
 from runtime.io.text.dialect import is_number
 from tools.data.labels import Labels
 from tools.data.layouts.table_takes import changes
-from tools.data.take import NONE, Choices, Take
+from tools.data.spellings import composed
+from tools.data.take import NONE, Choices, Take, several_label_columns
 
 _NO_LABEL = ("", "nan", "NaN", "n/a", "N/A", "NA", "?")
 
@@ -33,8 +33,7 @@ def with_chosen_roles(sheet: Sheet, choices: Choices) -> tuple[Sheet, int | None
     labels = [column for column, role in enumerate(roles) if role == "label" and column != group]
     turns = [changes(sheet.values[:, column]) for column in labels]
     if any(not np.array_equal(each, turns[0]) for each in turns[1:]):
-        flags = " or ".join(f"--label-column '{sheet.names[column]}'" for column in labels)
-        raise InputError(f"{sheet.name}: several columns could be the label; give {flags}")
+        raise several_label_columns(sheet.name, sheet.names, labels)
     # A class's name before its number.
     return sheet, min(labels, key=lambda column: column not in sheet.words, default=None), group
 
@@ -47,7 +46,7 @@ def group_column(names: Sequence[str], word: str) -> int | None:
 
 
 def label_in(cell: str) -> Labels | None:
-    return None if cell in _NO_LABEL else Labels.whole(unicodedata.normalize("NFC", cell))
+    return None if cell in _NO_LABEL else Labels.whole(composed(cell))
 
 
 def column_labels(take: Sheet, column: int, request: SourceRequest) -> Labels | None:
@@ -58,7 +57,7 @@ def column_labels(take: Sheet, column: int, request: SourceRequest) -> Labels | 
         return label_in(cells[0])
     edges = _row_times(take, request)[np.append(firsts, len(take))]
     kept = np.array([cell not in _NO_LABEL for cell in cells])
-    classes = [unicodedata.normalize("NFC", cell) for cell in cells if cell not in _NO_LABEL]
+    classes = [composed(cell) for cell in cells if cell not in _NO_LABEL]
     are_numbers = column not in take.words and all(map(is_number, classes))
     return Labels(
         edges[:-1][kept],

@@ -14,8 +14,7 @@ from urllib.parse import unquote
 from runtime.decoding import open_text, read_text
 from runtime.errors import InputError
 from tools.data.labels import Labels, Span
-
-_FILE = re.compile(r".*\.[a-z]\w{1,6}", re.I)
+from tools.data.layouts.file_list import FILE_NAME
 
 
 def is_studio_export(path: Path) -> bool:
@@ -31,7 +30,7 @@ def read_studio_export(path: Path, column: str | None) -> dict[str | None, Label
         is_json = text.lstrip().startswith("[")
         for task in json.loads(text) if is_json else csv.DictReader(io.StringIO(text)):
             cells = [each for each in task.get("data", task).values() if isinstance(each, str)]
-            file = next(x for x in cells if "@" not in x and _FILE.fullmatch(x))
+            file = next(x for x in cells if "@" not in x and FILE_NAME.fullmatch(x))
             labels = _labels(path, _results(task, column))
             if labels and found.setdefault(unquote(file), labels) is not labels:
                 raise InputError(f"{path}: {file} is labelled twice; keep one annotation")

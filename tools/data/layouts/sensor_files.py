@@ -27,11 +27,8 @@ def sensor_sets(files: Sequence[Path]) -> dict[Path, dict[str, Path]]:
     for path in files:
         if found := _SENSOR.search(path.stem):
             shared = _SENSOR.sub("", path.stem).lstrip("_. -") or "sensors"
-            takes[path.with_name(shared + path.suffix)][found[0].strip("_. -")] = path
-    takes = {
-        take: {re.sub(r"(?i)[_ -][\d.]+ ?Hz", "", kind): path for kind, path in kinds.items()}
-        for take, kinds in takes.items()
-    }
+            sensor = re.sub(r"(?i)[_ -][\d.]+ ?Hz", "", found[0].strip("_. -"))
+            takes[path.with_name(shared + path.suffix)][sensor] = path
     if all(len(kinds) == 1 for kinds in takes.values()):
         return {path: {"": path} for path in files}
     sensors = sorted({sensor for kinds in takes.values() for sensor in kinds})

@@ -14,7 +14,7 @@ from tools.data.take import Take
 def series_takes(path: Path, encoding: str | None) -> list[Take]:
     """A line for each example: its channels, parted by colons, and then its label."""
     windows, labels, labelled = [], [], False
-    with open_text(path, encoding) as file:
+    with open_text(path, encoding, whole=True) as file:
         for number, line in enumerate(map(str.strip, file), 1):
             if re.fullmatch(r"@timestamps\s+true", line, re.I):
                 raise InputError(

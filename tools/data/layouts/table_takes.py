@@ -34,10 +34,8 @@ def has_empty_lines(path: Path, encoding: str | None) -> bool:
         while more := file.read(1 << 20):
             text = text[-400:] + more
             for found in _EMPTY_LINE.finditer(text):
-                before, after = (
-                    text[max(found.start() - 42, 0) : found.start()],
-                    text[found.end() : found.end() + 200],
-                )
+                before = text[max(found.start() - 42, 0) : found.start()]
+                after = text[found.end() : found.end() + 200]
                 if _ROW_END.search(before) and re.search(r"\d", after):
                     return True
     return False

@@ -171,11 +171,10 @@ def _are_windows(
     wide = width >= _MOST_CHANNELS or width >= max(rows, 2 * SHORTEST)
     if alone and wide and not turned and not any(sheet.names):
         return True
+    hint = "; if it is a channel, save the table transposed" if turned else ""
     raise InputError(
         f"{path}: it has {rows:,} rows of {width:,} numbers. If each row is a whole window, give "
-        f"--rows windows; if it is one sample of {width:,} channels, give --rows samples"
-        + "; if it is a channel, save the table transposed"
-        * turned
+        f"--rows windows; if it is one sample of {width:,} channels, give --rows samples{hint}"
     )
 
 
