@@ -36,7 +36,7 @@ def draw(title: str, diagram: Diagram, timeline: Timeline | None, file_format: s
     picture = io.BytesIO()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        figure = _figure(title, diagram, timeline)
+        figure = make_figure(title, diagram, timeline)
         figure.savefig(picture, format=file_format, metadata=_UNDATED[file_format])
     if any("missing from font" in str(warning.message) for warning in caught):
         notice("the font lacks some characters of the names: they are drawn as boxes")
@@ -56,11 +56,6 @@ class _ShownFigure(Figure):
             super().draw(renderer)
 
 
-def make_figure(title: str, diagram: Diagram, timeline: Timeline | None) -> Figure:
-    with matplotlib.rc_context(_STYLE):
-        return _figure(title, diagram, timeline)
-
-
 def _with_palette(png: io.BytesIO) -> bytes:
     """These pictures have few colours, and a palette halves the file."""
     small = io.BytesIO()
@@ -69,7 +64,8 @@ def _with_palette(png: io.BytesIO) -> bytes:
     return small.getvalue()
 
 
-def _figure(title: str, diagram: Diagram, timeline: Timeline | None) -> Figure:
+@matplotlib.rc_context(_STYLE)
+def make_figure(title: str, diagram: Diagram, timeline: Timeline | None) -> Figure:
     inches = min(max(_INCHES, diagram.width / 100), 40)
     scale = min(1.0, (inches - 0.4) * 72 / diagram.width, 20 * 72 / diagram.height)
     top = diagram.height * scale / 72 + 0.5

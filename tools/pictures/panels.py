@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
 from runtime.io.source import Truth
 from runtime.parameters import Array
@@ -41,6 +42,17 @@ class Panel(ABC):
     def draw(self, axes: Axes, end: int) -> None:
         """`end` is the run's last tick."""
 
+    def _outline(self, envelope: Envelope, end: int, row: int = 0) -> tuple[Array, Array]:
+        """Times and values. A signal's empty bins are gaps, and those of frames are left out."""
+        ticks, values = envelope.outline(end, row)
+        kept = np.isfinite(values) | (self.stream.kind == "signal")
+        return ticks[kept] / self.stream.rate, values[kept]
+
+    def _marks(self, counts: TimeBins, end: int) -> tuple[Array, NDArray[np.intp]]:
+        """The time and the row of each bin that has a count."""
+        bins, rows = counts.until(end).nonzero()
+        return (bins + 0.5) * counts.span / self.stream.rate, rows
+
     def _caption(self, axes: Axes, text: str) -> None:
         axes.set_title(f"{self.title}: {text}" if text else self.title, loc="left")
 
@@ -64,21 +76,10 @@ class Panel(ABC):
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
         return top
 
-    def _seconds(self, columns: int, span: int, end: int) -> Array:
-        """How long each column lasts, as `[columns, 1]`: the run ends within the last."""
-        return np.minimum(span, end + 1 - span * np.arange(columns))[:, None] / self.stream.rate
-
     def _name_frequencies(self, axes: Axes, frequencies: Array) -> None:
         at = np.unique(np.linspace(0, len(frequencies) - 1, 4).round().astype(int))
         axes.set_yticks(at, [f"{float(f'{each:.3g}'):g}" for each in frequencies[at]])
         axes.set_ylabel("Hz")
-
-
-def _coarse(bins: TimeBins, end: int, most: int, merge: np.ufunc = np.add) -> tuple[Array, int]:
-    """At most `most` columns, each wider than a pixel, and the ticks in one."""
-    values = bins.until(end)
-    step = -(-len(values) // most)
-    return merge.reduceat(values, np.arange(0, len(values), step), axis=0), step * bins.span
 
 
 def _legend(axes: Axes) -> None:
@@ -102,12 +103,9 @@ class Lines(Panel):
     def draw(self, axes: Axes, end: int) -> None:
         colours = [COLOURS[self.stream.kind], "#d9a21b", "#8a4fb0", "#555555"]
         for row in range(len(self.channels)):
-            ticks, values = self.values.outline(end, row)
-            # A signal's empty bins are gaps; those of frames are only the time between two.
-            kept = np.isfinite(values) | (self.stream.kind == "signal")
-            style = ".-" if kept.sum() < 200 else "-"
-            times, name = ticks[kept] / self.stream.rate, f"channel {row}"
-            axes.plot(times, values[kept], style, color=colours[row], linewidth=0.6, label=name)
+            times, values = self._outline(self.values, end, row)
+            style = ".-" if len(times) < 200 else "-"
+            axes.plot(times, values, style, c=colours[row], lw=0.6, label=f"channel {row}")
         self._caption(axes, "")
         if len(self.channels) > 1:
             _legend(axes)
@@ -127,7 +125,7 @@ class Magnitudes(Panel):
 
     def draw(self, axes: Axes, end: int) -> None:
         most = min(400, end // self.stream.spacing + 1)
-        peaks, span = _coarse(self.peaks, end, most, np.fmax)
+        peaks, span = self.peaks.coarse(end, most)
         top = self._image(axes, np.nan_to_num(peaks), span, COLOURS[self.stream.kind])
         self._caption(axes, f"peak magnitude (darkest: {top:.3g})")
         axes.set_ylabel("channel")
@@ -152,23 +150,27 @@ class Raster(Panel):
         total = int(counts.sum())
         caption = counted(total, "spikes")
         if total <= _MOST_DOTS and counts.sum(axis=0).max() <= _MOST_DOTS / 4:
-            bins, rows = counts.nonzero()
-            times = (bins + 0.5) * self.counts.span / self.stream.rate
+            times, rows = self._marks(self.counts, end)
             size = float(np.clip(45 / self.rows, 1.5, 12))
             axes.plot(times, rows * self.group, "|", color=colour, markersize=size, mew=0.7)
             margin = 0.5 + self.stream.width / 50
             axes.set_ylim(-margin, self.stream.width - 1 + margin)
             axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
         else:
-            counts, span = _coarse(self.counts, end, 400)
-            rates = counts / self._seconds(len(counts), span, end) / self.group
-            top = self._image(axes, rates, span, colour)
+            rates, span = self._rates(end, 400)
+            top = self._image(axes, rates / self.group, span, colour)
             caption += f" (darkest: {top:,.0f} a second from a unit)"
         self._caption(axes, caption)
         axes.set_ylabel("unit")
 
+    def _rates(self, end: int, most: int) -> tuple[Array, int]:
+        """Each row's spikes a second, and the ticks in a column. The run ends within the last."""
+        counts, span = self.counts.coarse(end, most)
+        ticks = np.minimum(span, end + 1 - span * np.arange(len(counts)))
+        return counts / (ticks[:, None] / self.stream.rate), span
 
-class LockMap(Panel):
+
+class LockMap(Raster):
     """How often each loop's phase detector fires in a cycle, with the loops in order of pitch."""
 
     def __init__(self, node: str, stream: Stream, title: str, frequencies: Array) -> None:
@@ -176,19 +178,11 @@ class LockMap(Panel):
         self.title = short(title, 40)
         self.frequencies = np.sort(frequencies)
         self.row_of = frequencies.argsort(kind="stable").argsort() // self.group
-        self.counts = TimeBins(self.rows)
-
-    def add(self, outputs: Outputs, truth: TruthAt) -> None:
-        output = outputs[self.node]
-        self.counts.count_spikes(output.ticks, output.units_by_tick, self.row_of)
-
-    def per_cycle(self, end: int) -> tuple[Array, int]:
-        counts, span = _coarse(self.counts, end, 48)
-        cycles = np.add.reduceat(self.frequencies, np.arange(0, self.stream.width, self.group))
-        return counts / self._seconds(len(counts), span, end) / cycles, span
 
     def draw(self, axes: Axes, end: int) -> None:
-        top = self._image(axes, *self.per_cycle(end), "#7b4bb3", gamma=1.3)
+        rates, span = self._rates(end, 48)
+        hertz = np.add.reduceat(self.frequencies, np.arange(0, self.stream.width, self.group))
+        top = self._image(axes, rates / hertz, span, "#7b4bb3", gamma=1.3)
         self._caption(axes, f"lock map, phase-detector spikes a cycle (darkest: {top:.2g})")
         self._name_frequencies(axes, self.frequencies)
 
@@ -229,9 +223,8 @@ class Classes(Panel):
             (self.wrong, "wrong", "x", _WRONG, 3.5),
             (self.refused, UNKNOWN, "D", _UNKNOWN, 2.5),
         ):
-            bins, rows = counts.until(end).nonzero()
-            times = (bins + 0.5) * counts.span / self.stream.rate
-            if len(bins):
+            times, rows = self._marks(counts, end)
+            if len(times):
                 axes.plot(times, rows, marker, color=colour, markersize=size, label=name)
         width, end_row = self.stream.width, self.stream.width + len(self.reasons)
         at = range(0, width, -(-width // _MOST_CLASSES))
@@ -262,13 +255,12 @@ class Score(Panel):
         self.scores.add(outputs[self.node].ticks, outputs[self.node].scores[:, None])
 
     def draw(self, axes: Axes, end: int) -> None:
-        ticks, values = self.scores.outline(end, 0)
-        kept, style = np.isfinite(values), "-" if self.stream.trigger is None else "o"
-        times, scores = ticks[kept] / self.stream.rate, np.maximum(values[kept], 0.01)
-        axes.plot(times, scores, style, c=COLOURS["frames"], ms=3, lw=1, label="score")
+        times, scores = self._outline(self.scores, end)
+        style = "-" if self.stream.trigger is None else "o"
+        axes.plot(times, scores.clip(0.01), style, c=COLOURS["frames"], ms=3, lw=1, label="score")
         if np.isfinite(limit := self.stream.limit or np.inf):
             axes.axhline(limit, color=_UNKNOWN, lw=0.8, ls="--", label="limit")
-        if kept.any():
+        if len(times):
             axes.set_yscale("log")
         self._caption(axes, "how unlike the training data")
         _legend(axes)
@@ -310,10 +302,9 @@ class Estimates(Panel):
             (self.estimated, "estimate", "o" if events else "-", COLOURS["frames"], 3),
             (self.refused, UNKNOWN, "D", _UNKNOWN, 3.5),
         ):
-            ticks, values = envelope.outline(end, 0)
-            if (kept := np.isfinite(values)).any():
-                times = ticks[kept] / self.stream.rate
-                axes.plot(times, values[kept], style, c=colour, ms=size, lw=size / 3, label=name)
+            times, values = self._outline(envelope, end)
+            if np.isfinite(values).any():
+                axes.plot(times, values, style, c=colour, ms=size, lw=size / 3, label=name)
         axes.margins(y=0.15)
         target = short(self.stream.names[self.column], 40) if self.stream.names else ""
         ahead = f"made {self.ahead / self.stream.rate:g} s before" if self.ahead else ""

@@ -57,6 +57,12 @@ class TimeBins:
         self._reach(tick)
         return self._values[: tick // self.span + 1]
 
+    def coarse(self, tick: int, most: int) -> tuple[Array, int]:
+        """The same in at most `most` columns, each wider than a pixel, and the ticks in one."""
+        values = self.until(tick)
+        step = -(-len(values) // most)
+        return self._merge.reduceat(values, np.arange(0, len(values), step)), step * self.span
+
 
 class Envelope:
     """The least and the greatest value in each bin, so that no peak is lost."""

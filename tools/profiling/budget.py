@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from runtime.quantities import counted, format_time
+from runtime.quantities import counted
 from tools.profiling.chunk_timing import ChunkTimes
+from tools.profiling.durations import format_us
 from tools.profiling.sweep import Trial, recommended
 
 _ATTEMPTS = 3
@@ -63,26 +64,22 @@ def judge(
     return Verdict(chunk, times, report)
 
 
-def _time(microseconds: float) -> str:
-    return format_time(microseconds / 1e6)
-
-
 def as_text(report: dict[str, Any]) -> str:
-    budget, chunk = _time(report["budget_us"]), report["chunk"]
+    budget, chunk, delay = format_us(report["budget_us"]), report["chunk"], report["delay"]
     measured = (
-        f"at the sensor's pace, chunks of {chunk:,} took {_time(report['delay']['buffering_us'])} "
-        f"to fill and {_time(report['p999_us'])} from due to done (p99.9)"
+        f"at the sensor's pace, chunks of {chunk:,} took {format_us(delay['buffering_us'])} "
+        f"to fill and {format_us(report['p999_us'])} from due to done (p99.9)"
     )
     if not report["at_fault"]:
         return (
             f"--chunk {chunk} fits the budget of {budget}: {measured}.\nThe graph's algorithmic "
-            f"delay, up to {_time(report['delay']['algorithm_us'])}, comes on top: no chunk size "
+            f"delay, up to {format_us(delay['algorithm_us'])}, comes on top: no chunk size "
             "changes it."
         )
     own = report["undisturbed"]
     alone = (
         f"undisturbed, a chunk of {counted(own['chunk'], 'samples')} takes "
-        f"{_time(own['buffering_us'])} to fill and {_time(own['p999_us'])} to compute"
+        f"{format_us(own['buffering_us'])} to fill and {format_us(own['p999_us'])} to compute"
     )
     if report["at_fault"] == "machine":
         remedy = "The rest is late wake-ups and other programs; try --cpu and --priority"

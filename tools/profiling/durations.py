@@ -5,10 +5,16 @@ from collections import Counter
 import numpy as np
 from numpy.typing import NDArray
 
+from runtime.quantities import format_time
+
 Nanoseconds = NDArray[np.int64]
 PERCENTILES = {"p50_us": 50.0, "p99_us": 99.0, "p999_us": 99.9}
 BUCKET_BITS = 11  # a bucket holds the durations that agree in this many leading bits
 FIRST_KEPT, SLOWEST_KEPT = 1000, 100
+
+
+def format_us(microseconds: float) -> str:
+    return format_time(microseconds / 1e6)
 
 
 class Durations:

@@ -49,8 +49,8 @@ def measure(
     if is_emulated:
         count = count_graph(plan, samples, core, chunk, by_node=True)
         report = {key: getattr(count, key) for key in _SIZES} | report
-        report |= {"instructions_per_sample": count.per_sample}
-        report |= {"instructions_by_node": count.by_node}
+        report["instructions_per_sample"] = count.per_sample
+        report["instructions_by_node"] = count.by_node
     each = report["cycles_per_sample"] or report["instructions_per_sample"]
     return report | {"clock_hz": clock, "duty_cycle": each and each * spool.rate / clock}
 

@@ -4,9 +4,10 @@ from typing import Any
 
 from runtime.graph.plan import Plan
 from runtime.memory import format_bytes
-from runtime.quantities import counted, format_time
+from runtime.quantities import counted
 from tools.profiling import budget, neurobench
 from tools.profiling.chunk_timing import ChunkTimes
+from tools.profiling.durations import format_us
 from tools.profiling.machine import machine
 from tools.profiling.node_timing import NodeTimes
 from tools.profiling.resident import resident_bytes
@@ -68,10 +69,6 @@ def as_text(report: Report) -> str:
     return "\n\n".join(parts)
 
 
-def _time(microseconds: float) -> str:
-    return format_time(microseconds / 1e6)
-
-
 def _cells(times: Report) -> list[str]:
     return [f"{times[key]:,.1f}" for key in _COLUMNS]
 
@@ -92,8 +89,8 @@ def _totals(report: Report) -> str:
     share = 100 * delay["compute_us"] / delay["buffering_us"]
     resident = memory["resident_bytes"]
     return (
-        f"delay: {_time(delay['buffering_us'])} buffering + {_time(delay['algorithm_us'])} "
-        f"algorithm + {_time(delay['compute_us'])} compute (p99.9; {share:.2f} % of a chunk)\n"
+        f"delay: {format_us(delay['buffering_us'])} buffering + {format_us(delay['algorithm_us'])} "
+        f"algorithm + {format_us(delay['compute_us'])} compute (p99.9; {share:.2f} % of a chunk)\n"
         f"deadline misses: {report['deadline_misses']:,} of {report['chunks']:,}\n"
         f"speed: {report['realtime_factor']:,.1f} × real time\n"
         f"memory: {format_bytes(memory['planned_bytes'])} planned"
@@ -108,8 +105,8 @@ def _sweep(report: Report) -> str:
         [
             trial["chunk"],
             *_cells(trial),
-            _time(trial["buffering_us"]),
-            _time(trial["total_us"]),
+            format_us(trial["buffering_us"]),
+            format_us(trial["total_us"]),
             f"{trial['realtime_factor']:,.1f}",
         ]
         for trial in report["sweep"]

@@ -27,12 +27,9 @@ class Journal:
     settings: Mapping[str, str] = field(default_factory=dict)  # the graph's
 
     def write(self, state: Generation, *, finished: bool = False) -> None:
-        def plain(value: np.ndarray) -> object:
-            return value.tolist()
-
         about = {"search": self.search, "settings": self.settings, "finished": finished}
         content = {"version": VERSION, **about, **vars(state)}
-        write_state(self.path, orjson.dumps(content, default=plain))
+        write_state(self.path, orjson.dumps(content, default=lambda value: value.tolist()))
 
     def read(self) -> Generation | None:
         """None where there is nothing to go on from. Score its best again before trusting it."""

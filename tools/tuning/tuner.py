@@ -12,18 +12,17 @@ import numpy as np
 
 from runtime.engine.backends import HOST, Backend
 from runtime.errors import no_notices
-from runtime.graph.plan import make_plan
 from runtime.graph.validation import Graph, validate
 from tools.data.recordings import Recording
 from tools.progress import SILENT, Progress
 from tools.training.evaluation import final_readout
 from tools.training.rescaling import keep_excitability
-from tools.training.trainer import train
+from tools.training.trainer import source_of, train
 from tools.tuning.delta_rule import best_delta
 from tools.tuning.evolution import Generation, Values, evolve
 from tools.tuning.held_out import Split
 from tools.tuning.journal import Journal
-from tools.tuning.knobs import default_knobs, make_knobs
+from tools.tuning.knobs import Knob, default_knobs, make_knobs
 from tools.tuning.objective import FAILED, Objective
 from tools.tuning.workers import STOPPED, parallel_scorer
 
@@ -59,13 +58,7 @@ def tune(
     knobs = make_knobs(graph, requests, _input_widths(graph, objective.recordings), search.seed)
     if not knobs:
         return graph
-    usual = (
-        GENERATIONS_WITH_ARRAYS
-        if any(k.is_array for k in knobs)
-        else GENERATIONS_PER_SCALAR * len(knobs)
-    )
-    usual = ENDLESS if search.seconds else usual
-    generations = usual if search.generations is None else search.generations
+    generations = _generations(search, knobs)
 
     def spent() -> float:
         return (time.monotonic() - began) / (search.seconds or math.inf)
@@ -101,6 +94,15 @@ def tune(
     return graph.changed(last.best)
 
 
+def _generations(search: Search, knobs: Sequence[Knob]) -> int:
+    if search.generations is not None:
+        return search.generations
+    if search.seconds:
+        return ENDLESS
+    has_arrays = any(knob.is_array for knob in knobs)
+    return GENERATIONS_WITH_ARRAYS if has_arrays else GENERATIONS_PER_SCALAR * len(knobs)
+
+
 def _digest(data: str, graph: Graph, search: Search) -> str:
     identity = (data, list(search.parameters or default_knobs(graph)), search.seed)
     return hashlib.sha256(repr(identity).encode()).hexdigest()
@@ -128,9 +130,7 @@ def _trained_up_to(graph: Graph, name: str, recordings: Sequence[Recording]) -> 
 
 def _input_widths(graph: Graph, recordings: Sequence[Recording]) -> dict[str, int]:
     return {
-        name: make_plan(_trained_up_to(graph, name, recordings).only(entry.inputs))
-        .joined(entry.inputs)
-        .width
+        name: source_of(_trained_up_to(graph, name, recordings), name).width
         for name, entry in graph.nodes.items()
         if entry.type == "lif"
     }
