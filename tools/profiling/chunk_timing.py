@@ -1,13 +1,14 @@
-"""Times whole chunks through any back end that has the engine's `process_view`."""
+"""Times whole chunks through the engine of any back end."""
 
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
+from runtime.engine.backends import Processor
 from runtime.io.source import Samples
 from tools.profiling.durations import Durations, Excerpt, Nanoseconds
 from tools.profiling.spool import Spool
@@ -15,13 +16,6 @@ from tools.profiling.spool import Spool
 WARM_UP_SECONDS = 2  # of signal: nodes behind a window do nothing until it is full
 WARM_UP_CHUNKS = (10, 5000)
 _PASSES, _MOST_REPEATED = 3, 200_000  # chunks
-
-
-class Backend(Protocol):
-    def process_view(self, samples: Samples, /) -> object:
-        """Return when the chunk's results are ready."""
-
-    def reset(self) -> None: ...
 
 
 class Clock(NamedTuple):
@@ -52,15 +46,15 @@ class ChunkTimes:
         return self.period * self.compute.count / max(self.compute.total, 1)
 
 
-def warm_up(backend: Backend, spool: Spool, chunk: int) -> None:
+def warm_up(engine: Processor, spool: Spool, chunk: int) -> None:
     count = int(np.clip(WARM_UP_SECONDS * spool.rate / chunk, *WARM_UP_CHUNKS))
     for batch in spool.batches(chunk, count):
         for samples in batch:
-            backend.process_view(samples)
+            engine.process_view(samples)
 
 
 def time_chunks(
-    backend: Backend,
+    engine: Processor,
     batches: Iterable[Samples],
     period: float,
     *,
@@ -68,7 +62,7 @@ def time_chunks(
     clock: Clock = SYSTEM_CLOCK,
 ) -> ChunkTimes:
     """When paced, chunk k is due k + 1 periods (ns) from the start, however late the others are."""
-    times, process, now = ChunkTimes(period), backend.process_view, clock.now
+    times, process, now = ChunkTimes(period), engine.process_view, clock.now
     elapsed = 0
     for batch in batches:
         chunks, readings = list(batch), np.empty((len(batch), 3), np.int64)
@@ -90,16 +84,16 @@ def time_chunks(
 
 
 def time_undisturbed(
-    backend: Backend, spool: Spool, chunk: int, clock: Clock = SYSTEM_CLOCK
+    engine: Processor, spool: Spool, chunk: int, clock: Clock = SYSTEM_CLOCK
 ) -> ChunkTimes:
     """Each chunk's best of several passes: the graph's work repeats, and interruptions do not."""
     count = min(spool.ticks // chunk, _MOST_REPEATED)
     best = np.full(count, np.iinfo(np.int64).max)
     for _ in range(_PASSES):
-        backend.reset()
+        engine.reset()
         for at, samples in enumerate(chain.from_iterable(spool.batches(chunk, count))):
             began = clock.now()
-            backend.process_view(samples)
+            engine.process_view(samples)
             best[at] = min(clock.now() - began, best[at])
     times = ChunkTimes(1e9 * chunk / spool.rate)
     times.add(np.outer(best, [0, 0, 1]))

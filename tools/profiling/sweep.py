@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from tools.profiling.chunk_timing import Backend, time_chunks, warm_up
+from runtime.engine.backends import Processor
+from tools.profiling.chunk_timing import time_chunks, warm_up
 from tools.profiling.spool import Spool
 
 Trial = dict[str, Any]
@@ -11,10 +12,10 @@ CHUNKS = 3000  # at each size, so that p99.9 is not simply the maximum
 LARGEST_UNASKED = 1024
 
 
-def try_size(backend: Backend, spool: Spool, chunk: int) -> Trial:
-    warm_up(backend, spool, chunk)
+def try_size(engine: Processor, spool: Spool, chunk: int) -> Trial:
+    warm_up(engine, spool, chunk)
     count = max(CHUNKS, spool.ticks // chunk)
-    times = time_chunks(backend, spool.batches(chunk, count), 1e9 * chunk / spool.rate)
+    times = time_chunks(engine, spool.batches(chunk, count), 1e9 * chunk / spool.rate)
     compute = times.compute.summary()
     return {
         "chunk": chunk,

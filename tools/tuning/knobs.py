@@ -69,9 +69,8 @@ def default_knobs(graph: Graph) -> list[str]:
     ]
     levels = [f"{name}.rate" for name, entry in graph.nodes.items() if entry.type == "level"]
     peaks = [name for name, entry in graph.nodes.items() if entry.type == "snippets"]
-    return names or [f"{name}.scale" for name in encoders] + levels + [
-        f"{name}.{key}" for name in peaks for key in ("threshold", "smooth")
-    ]
+    detectors = [f"{name}.{key}" for name in peaks for key in ("threshold", "smooth")]
+    return names or [*(f"{name}.scale" for name in encoders), *levels, *detectors]
 
 
 def make_knobs(

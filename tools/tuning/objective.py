@@ -38,7 +38,6 @@ class Objective:
 
     graph: Graph
     recordings: Sequence[Recording]
-    digest: str  # of the recordings and their labels
     backend: Backend = HOST
 
     @staticmethod
@@ -57,8 +56,7 @@ class Objective:
             if all(isinstance(block, np.ndarray) for block in blocks):
                 blocks = [np.concatenate(blocks)]
             loaded.append(recording.holding(graph.input.rate, blocks, recording.labels))
-        digest = digest_of(loaded, graph.input)
-        return Objective(graph.changed(arrays), loaded, digest, backend)
+        return Objective(graph.changed(arrays), loaded, backend)
 
     def score(self, values: Values) -> float:
         """Raises InputError where the values give no working graph."""

@@ -23,7 +23,7 @@ from tools.tuning.evolution import Generation, Values, evolve
 from tools.tuning.held_out import Split
 from tools.tuning.journal import Journal
 from tools.tuning.knobs import Knob, default_knobs, make_knobs
-from tools.tuning.objective import FAILED, Objective
+from tools.tuning.objective import FAILED, Objective, digest_of
 from tools.tuning.workers import STOPPED, parallel_scorer
 
 GENERATIONS_WITH_ARRAYS = 120
@@ -63,9 +63,10 @@ def tune(
     def spent() -> float:
         return (time.monotonic() - began) / (search.seconds or math.inf)
 
-    digest = _digest(objective.digest, graph, search)
-    settings = graph.settings([readout], search.backend.identity)
-    journal = Journal(search.journal, digest, settings) if search.journal else None
+    journal = None
+    if search.journal:
+        settings = graph.settings([readout], search.backend.identity)
+        journal = Journal(search.journal, _digest(graph, objective.recordings, search), settings)
     state = journal.read() if journal else None
     start = {knob.name: knob.start for knob in knobs}
     if state and _shapes(state.best) == _shapes(start):
@@ -103,7 +104,8 @@ def _generations(search: Search, knobs: Sequence[Knob]) -> int:
     return GENERATIONS_WITH_ARRAYS if has_arrays else GENERATIONS_PER_SCALAR * len(knobs)
 
 
-def _digest(data: str, graph: Graph, search: Search) -> str:
+def _digest(graph: Graph, recordings: Sequence[Recording], search: Search) -> str:
+    data = digest_of(recordings, graph.input)
     identity = (data, list(search.parameters or default_knobs(graph)), search.seed)
     return hashlib.sha256(repr(identity).encode()).hexdigest()
 
@@ -111,7 +113,7 @@ def _digest(data: str, graph: Graph, search: Search) -> str:
 def split_for(graph: Graph, recordings: Sequence[Recording], search: Search) -> Split:
     """Nothing can be held out of a search that has begun on all the recordings."""
     if search.journal and search.journal.exists():
-        digest = _digest(Objective.of(graph, recordings).digest, graph, search)
+        digest = _digest(graph, recordings, search)
         if Journal(search.journal, digest).is_begun():
             return Split(recordings, recordings, 0)
     return Split.of(recordings, graph.input)
