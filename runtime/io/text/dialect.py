@@ -24,6 +24,7 @@ _PLAIN = re.compile(
 _HEX = re.compile(r"0[xX][0-9a-fA-F]{1,8}")
 _OVERFLOW = re.compile(r"[+-]?(ovf|nan\(\w*\))", re.I)  # how Arduino and Windows print no number
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?", re.A)
+_RARER = (_GROUPED, _OVERFLOW, _HEX)
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.A)  # 1,234: one and a bit, or 1234
 _TYPOGRAPHY = str.maketrans("\u2212\u2019\u00a0\u202f\u2009", "-'   ") | {
     wide: chr(wide - 0xFEE0)
@@ -91,8 +92,7 @@ def is_comment(line: str) -> bool:
 def is_number(cell: str) -> bool:
     """Whether a cell is a number in any dialect."""
     text = cell if cell.isascii() else cell.translate(_TYPOGRAPHY)
-    other = _GROUPED.fullmatch, _OVERFLOW.fullmatch, _HEX.fullmatch
-    return bool(_PLAIN.fullmatch(text)) or any(fits(text) for fits in other)
+    return bool(_PLAIN.fullmatch(text)) or any(x.fullmatch(text) for x in _RARER)
 
 
 def is_value(cell: str) -> bool:
@@ -141,6 +141,8 @@ def detect_decimal(
     """The dialect of rows that are already split, unless the user has `stated` the decimal mark."""
     if stated:
         return Dialect(separator, stated, grouped=True)
+    if not any("," in cell or cell.count(".") > 1 for row in rows for cell in row):
+        return Dialect(separator)  # as in most files, which need no vote
     votes = {".": 0, ",": 0}
     doubtful: dict[str, tuple[int, str]] = {}
     whole, grouped = set(), False

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, repeat, zip_longest
@@ -65,8 +64,10 @@ class Layout:
         if column not in self._numbers:
             values = []
             for cell in self.cells(column):
-                with suppress(ValueError):
+                try:
                     values.append(self.dialect.number(cell))
+                except ValueError:  # `suppress` costs as much as the number
+                    continue
             array = np.array(values)
             self._numbers[column] = array[np.abs(array) < 1e30]
         return self._numbers[column]
