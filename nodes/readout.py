@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, PlainValidator
 
 from runtime.errors import ParameterError, notice
 from runtime.examples import Examples
-from runtime.graph.silence import SILENCE
+from runtime.graph.silence import SILENT
 from runtime.kernels import PART, specialised
 from runtime.models import Model
 from runtime.node import Fitted, Learning, Predictor, Program, Synapses
@@ -38,7 +38,6 @@ class RefusingTables(NamedTuple):
     decision: Any
     familiarity: Any
     refuses: bool  # a detector that does not still gives its score
-    forgets: bool  # evidence ends with a silence of the spike input
 
 
 class RefusingState(NamedTuple):
@@ -83,7 +82,7 @@ class Readout(Predictor):
     averaged over `memory`, is over the limit that a share `refuse` of held-out frames passed.
     A readout of events also learns to refuse bursts of noise and tones. A refused frame adds no
     evidence. Trained on one label, it is a detector of all else, and can learn another normal
-    where it runs.
+    where it runs. Between events, a fault of the sensor gives one `unknown` of its own.
 
     Behind int16 frames it runs in integers, and only converts its answer to floats.
     """
@@ -191,13 +190,7 @@ class Readout(Predictor):
         program = Program(
             output,
             specialised(step_refusing, **parts, **judges.parts),
-            RefusingTables(
-                scores.tables,
-                decides.tables,
-                judges.tables,
-                bool(self.refuse),
-                SILENCE in model.arrays,
-            ),
+            RefusingTables(scores.tables, decides.tables, judges.tables, bool(self.refuse)),
             RefusingState(scores.state, decides.state, judges.state),
             synapses=synapses,
         )
@@ -229,9 +222,12 @@ def step_refusing(
     start: int,
     ticks: int,
 ) -> None:
-    """The second source is the watch on the graph's input: a reason for each frame."""
+    """The second source is the watch on the graph's input: a reason at each frame's tick."""
+    at = 0
     for frame in range(source[0].used[0]):
-        reason = int(np.int32(source[1].values[frame, 0]))
+        while source[1].tick[at] < source[0].tick[frame]:
+            at += 1
+        reason = int(np.int32(source[1].values[at, 0]))
         SCORE(t.scoring, s.scoring, source[0].values[frame])
         novelty = NOVELTY(
             t.familiarity,
@@ -248,7 +244,8 @@ def step_refusing(
             DECIDE(t.decision, s.decision, s.scoring.score, out.values[frame])
         else:
             ABSTAIN(t.decision, s.decision, s.scoring.score, out.values[frame])
-        if t.forgets and reason == FLAT:
+        if reason == SILENT:
+            reason = FLAT
             s.decision.frames[0] = 0
             for j in range(s.decision.evidence.size):
                 s.decision.evidence[j] = 0

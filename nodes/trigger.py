@@ -12,21 +12,18 @@ from runtime.kernel_math import ZERO, float_bits
 from runtime.kernels import bind, inline
 from runtime.node import Fitted, Predictor, Program
 from runtime.parameters import Auto, Delay, NonNegative, Positive, parameter
-from runtime.streams import ANSWERED, FLAT, AnswerBuffer, Floats, FrameBuffer, Ints, Stream
+from runtime.streams import ANSWERED, AnswerBuffer, Floats, FrameBuffer, Ints, Stream
 
 NOTHING = "(nothing)"  # the class of all that is to get no answer
 LOWEST_LIMIT = 0.7  # that `false_alarms` gives: held-out streams lack much that a device meets
-FLAT_WINDOWS = 2  # a shorter silence is a noise gate's, or a clip's padding
 NO_CLASS = -1
 
 
 class Tables(NamedTuple):
     columns: Ints  # of the input, for each class that is answered
     limit: int  # a probability's bits, which have its order and need no float operation
-    wait: int  # frames, as are the next two
+    wait: int  # frames, as is the next
     pause: int
-    patience: int  # with a flat input
-    is_one_channel: bool  # which cannot give an event while it is flat
 
 
 class State(NamedTuple):
@@ -35,7 +32,6 @@ class State(NamedTuple):
     age: Ints  # [1]: frames since the last best moment, up to the pause
     named: Ints  # [1]: the class of the run that goes on
     reason: Ints  # [1]: the fault that the watch reports
-    lasted: Ints  # [1]: frames of that
 
 
 class Trigger(Predictor):
@@ -98,10 +94,8 @@ class Trigger(Predictor):
             int(np.float32(self.chosen_limit()).view(i32)),
             wait,
             max(pause, wait),
-            FLAT_WINDOWS * source.reach // source.spacing,
-            refuses and self.stored.facts.get("input_channels") == 1,
         )
-        starts = (0, tables.pause, NO_CLASS, ANSWERED, 0)
+        starts = (0, tables.pause, NO_CLASS, ANSWERED)
         state = State(np.zeros(len(columns), np.float32), *(np.array([n], i32) for n in starts))
         labels = tuple(classes[at] for at in columns)
         output = source.with_values(len(labels), labels=labels, limit=0.0 if refuses else None)
@@ -151,10 +145,12 @@ def answer(s: State, out: Any, tick: int) -> None:
 
 
 @inline
-def answer_with(s: State, out: AnswerBuffer, tick: int, reason: int) -> None:
-    out.reason[out.used[0]] = reason
-    out.score[out.used[0]] = ZERO
-    answer(s, out, tick)
+def answer_if_sound(s: State, out: AnswerBuffer, tick: int) -> None:
+    if s.reason[0] == ANSWERED:
+        out.reason[out.used[0]] = ANSWERED
+        out.score[out.used[0]] = ZERO
+        answer(s, out, tick)
+    s.peak[0] = 0
 
 
 def step(
@@ -169,26 +165,12 @@ def step(
 def step_watched(
     t: Tables, s: State, source: Any, out: AnswerBuffer, start: int, ticks: int
 ) -> None:
-    """The second source is the watch on the graph's input: a reason for each frame."""
+    """The second source is the watch on the graph's input: a reason at each frame's tick."""
     out.used[0] = 0
     for frame in range(source[0].used[0]):
-        reason, tick = int(i32(source[1].values[frame, 0])), source[0].tick[frame]
-        patience = t.patience if reason == FLAT else 0
-        is_ready = is_due(t, s, source[0].values[frame])
-        if reason != s.reason[0]:
-            s.lasted[0] = 0
-        elif s.peak[0] == 0 or s.lasted[0] >= patience:  # an answer that is pending comes first
-            s.lasted[0] = min(s.lasted[0] + 1, patience + 1)
-        s.reason[0] = reason
-        is_sound = reason == ANSWERED or s.lasted[0] < patience
-        if is_ready:
-            if is_sound or (reason == FLAT and t.is_one_channel and s.lasted[0] > patience):
-                answer_with(s, out, tick, ANSWERED)
-            s.peak[0] = 0
-        if reason != ANSWERED and s.lasted[0] == patience:
-            for j in range(s.best.size):
-                s.best[j] = ZERO
-            answer_with(s, out, tick, reason)
+        s.reason[0] = i32(source[1].values[min(frame, source[1].used[0] - 1), 0])
+        if is_due(t, s, source[0].values[frame]):
+            answer_if_sound(s, out, source[0].tick[frame])
 
 
 def finish(
@@ -201,7 +183,5 @@ def finish(
 def finish_watched(
     t: Tables, s: State, source: Any, out: AnswerBuffer, start: int, ticks: int
 ) -> None:
-    if s.peak[0] > 0 and (
-        s.reason[0] == ANSWERED or s.lasted[0] < t.patience * (s.reason[0] == FLAT)
-    ):
-        answer_with(s, out, 0, ANSWERED)
+    if s.peak[0] > 0:
+        answer_if_sound(s, out, 0)

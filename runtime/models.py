@@ -118,6 +118,8 @@ def _from_version_1(model: Model) -> Model:
     arrays = dict(model.arrays)
     if model.node_type == "forecast":
         arrays.setdefault("follow", np.zeros(1, np.float32))
+    if model.node_type == "readout":
+        arrays.setdefault("input_silence", np.zeros(1, np.int32))
     if model.node_type == "readout" and "decoy_codes" in arrays:
         arrays["decoy_codes"] = arrays["decoy_codes"].reshape(len(arrays["decoy_gain"]), -1)
     return replace(model, arrays=arrays, old_digest=model.digest())

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from runtime.errors import ParameterError
+from runtime.graph.alarms import alarm_program, needs_alarms
 from runtime.graph.joins import join
 from runtime.graph.rest import REST, rest_program
 from runtime.graph.sleep import with_sleep
@@ -110,6 +111,7 @@ class Plan:
 def make_plan(graph: Graph) -> Plan:
     steps: list[Step] = []
     range_tests: dict[bytes, int] = {}  # those with the same bounds are one step
+    watches: dict[str, int] = {}
 
     def add(name: str, program: Program, *sources: int, **flags: bool) -> int:
         if test := program.range_test:
@@ -122,10 +124,10 @@ def make_plan(graph: Graph) -> Plan:
         require_memory(sum(s.fixed_bytes() + s.program.output.bytes_per_tick() for s in steps))
         return len(steps) - 1
 
-    def add_watch(name: str, model: Model, frames: int) -> int:
+    def add_watch(name: str, model: Model, frames: int, answers: Stream) -> int:
         scaled = graph.input.model_copy(update={"scale": rows.scale, "offset": rows.offset})
         stated = remembered(scaled, model)
-        watch = watch_program(stated, model, steps[frames].program.output)
+        watch = watch_program(stated, model, steps[frames].program.output, answers)
         if rows.type != "int16":
             return add(name, watch, frames, reads_floats=True)
         reasons = add(name, watch, 0, frames)  # the first step's counts are the caller's
@@ -151,9 +153,15 @@ def make_plan(graph: Graph) -> Plan:
             _check_model_type(entry)
             program, sources = with_sleep(entry.build(stream), stream), [source]
             if isinstance(entry.node, Predictor) and program.output.refuses:
-                sources.append(add_watch(name, entry.node.stored, source))
+                watches[name] = add_watch(name, entry.node.stored, source, program.output)
+                sources.append(watches[name])
             position[name] = add(name, program, *sources)
     check_one_training(graph)
+
+    for name in graph.outputs:  # last, so that no node reads an alarm
+        last = steps[position[name]]
+        if rows.kind == "signal" and name in watches and needs_alarms(last.program.output):
+            position[name] = add(name, alarm_program(last.program), position[name], watches[name])
 
     if not any(step.program.learning for step in steps):  # the input's range then stays a constant
         steps = [replace(step, program=replace(step.program, on_learn={})) for step in steps]

@@ -7,9 +7,9 @@ import numpy as np
 from runtime.graph.input import GraphInput
 from runtime.models import Model
 from runtime.node import Program
-from runtime.streams import ANSWERED, FLAT, FrameBuffer, Ints, Stream
+from runtime.streams import ANSWERED, FrameBuffer, Ints, Stream
 
-SILENCE = "input_silence"  # a model's array: the ticks with no event that make the input flat
+SILENT = -1  # a reason that a readout gives as `flat`, and at which its evidence ends
 
 
 class Tables(NamedTuple):
@@ -20,9 +20,12 @@ class State(NamedTuple):
     left: Ints  # [1]: ticks until the last event is that old; a stream starts in silence
 
 
-def silence_program(rows: GraphInput, model: Model, frames: Stream) -> Program:
+def silence_program(rows: GraphInput, model: Model, frames: Stream) -> Program | None:
     """Its source is the caller's rows and the readout's `frames`; it gives a reason for each."""
-    (silence,) = model.array(SILENCE, 1, dtype=np.int32)
+    # The ticks with no event that make the input flat; 0 where silence is one of the classes.
+    silence = model.array("input_silence", 1, dtype=np.int32)[0] if rows.kind == "spikes" else 0
+    if not silence:
+        return None
     state = State(np.zeros(1, np.int32))
     return Program(frames.with_values(1, type=rows.type), step, Tables(int(silence)), state)
 
@@ -42,4 +45,4 @@ def step(t: Tables, s: State, source: Any, out: FrameBuffer, start: int, ticks: 
         done = tick
         if frame < frames:
             out.tick[frame] = tick
-            out.values[frame, 0] = ANSWERED if s.left[0] > 0 else FLAT
+            out.values[frame, 0] = ANSWERED if s.left[0] > 0 else SILENT

@@ -4,11 +4,16 @@ It works in blocks of about a quarter of the readout's window. A block is flat i
 by far less than it ever did in training, and out of range if more than a glitch lies outside the
 input's range. Either reason then stands for whole blocks, until no frame covers that one.
 
+Between events, a quiet sensor is no fault. So for a predictor of events, the input is flat only
+once it has all but stood still for seconds, and only until it moves again.
+
 A healthy input costs one range test and a look at the first samples of each block. In an integer
 graph, levels are counts in int32 fields, so that their differences cannot overflow.
 """
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +22,7 @@ from numpy import float32 as f32
 from runtime.fixed_point import multiplier_and_shift, rescale
 from runtime.graph.counts import range_test
 from runtime.graph.input import NO_RANGE, GraphInput
-from runtime.graph.silence import SILENCE, silence_program
+from runtime.graph.silence import silence_program
 from runtime.kernel_math import HUGE, SIMD
 from runtime.kernels import PART, inline, rare, specialised
 from runtime.models import Model
@@ -38,6 +43,8 @@ GLITCH_TICKS = 3  # or a fiftieth of a block
 CLIPPED_SHARE = 3  # where the range ends at full scale, a third: loud sounds do clip a little
 CLIPPING_STRIDE = 16  # where nothing but clipping can be wrong, that many ticks hide no overload
 LEAST_FLAT_COUNTS = 1 / 16  # with a smaller limit, rounding alone could flatten a live channel
+STILL_SECONDS = 2.5  # between events, a shorter silence is a noise gate's or a clip's padding
+STILLER = 32  # how much less it must then swing: training has less rest than a device meets
 MOST_PERCENT = f32(1e9)
 COUNTERS = {
     "overload.overloads": "stretches of input were out of range",
@@ -55,7 +62,9 @@ class Tables(NamedTuple):
     block: int
     glitch: Ints  # [1]: the most ticks of a block that may be out of range
     window: int  # in blocks
-    stride: int = 1  # a power of two: only such ticks can begin those blocks
+    flat_window: int  # the same, for a flat block
+    patience: int = 1  # the flat blocks in a row that make the input flat
+    stride: int = 1  # a power of two: only such ticks can begin an overload
 
 
 class Swing(NamedTuple):
@@ -77,6 +86,7 @@ class Verdict(NamedTuple):
     left: Ints  # [1]: the ticks that this block still lacks
     reason: Values  # [1]: the one that stands
     wait: Ints  # [1]: for how many more blocks
+    still: Ints  # [1]: flat blocks in a row, up to the patience
 
 
 class State(NamedTuple):
@@ -91,42 +101,38 @@ def watched_ticks(frames: Stream) -> int:
     return min(1 << ticks.bit_length() - 1, LONGEST_BLOCK)
 
 
-def watch_program(rows: GraphInput, model: Model, frames: Stream) -> Program:
-    """Its source is the caller's rows and the readout's `frames`; it gives a reason for each."""
-    if SILENCE in model.arrays:
-        return silence_program(rows, model, frames)
-    channels, block = rows.channels, watched_ticks(frames)
-    flat_swing, percent = np.full(channels, -1, f32), np.zeros(channels, f32)
-    if model.shape("input_level") == (channels,):
-        flat_swing = model.array("input_flat", channels)
-        level = model.array("input_level", channels)
-        np.divide(100, level, percent, where=level > 1e-30)
-    glitch, window = max(GLITCH_TICKS, block // 50), -(-frames.reach // block)
-    tables = Tables(
-        *rows.bounds(),
-        flat_swing,
-        percent,
-        HUGE,
-        False,
-        block,
-        np.array([glitch], np.int32),
-        window,
-    )
-    is_integer = rows.type == "int16"
-    tables = _in_counts(tables, rows) if is_integer else tables
-    tables = tables._replace(may_be_flat=bool(np.any(tables.flat_swing >= 0)))
+def watch_program(rows: GraphInput, model: Model, frames: Stream, answers: Stream) -> Program:
+    """Its source is the caller's rows and the `frames` from which a predictor makes its `answers`.
+
+    It gives a reason at each frame's tick, and among frames of events at each block's end too.
+    """
+    if answers.limit != math.inf and (silence := silence_program(rows, model, frames)):
+        return silence
+    tables, is_integer = _tables(rows, model, frames), rows.type == "int16"
+    block, glitch = tables.block, int(tables.glitch[0])
+    if of_events := answers.trigger is not None:
+        tables = tables._replace(
+            flat_swing=tables.flat_swing // STILLER if is_integer else tables.flat_swing / STILLER,
+            flat_window=0,
+            patience=max(math.ceil(STILL_SECONDS * rows.rate / block), tables.window),
+        )
     is_in_range, test = are_floats_in_range, None
-    if is_integer and (tables.may_be_flat or rows.holds_counts):
+    if is_integer and ((tables.may_be_flat and not of_events) or rows.holds_counts):
         is_in_range, test = passed_range_test, range_test(tables.low, tables.high)
     elif is_integer:
         is_in_range, tables = are_strides_in_range, tables._replace(stride=CLIPPING_STRIDE)
 
     def extremes() -> list[Values]:
-        return [np.full(channels, sign * tables.beyond, tables.low.dtype) for sign in (1, -1)]
+        return [np.full(rows.channels, sign * tables.beyond, tables.low.dtype) for sign in (1, -1)]
 
     lowest, highest = extremes()
     state = State(
-        Verdict(np.full(1, block, np.int32), np.zeros(1, rows.type), np.zeros(1, np.int32)),
+        Verdict(
+            np.full(1, block, np.int32),
+            np.zeros(1, rows.type),
+            np.zeros(1, np.int32),
+            np.zeros(1, np.int32),
+        ),
         Swing(*extremes()),
         Overload(
             np.zeros(1, np.int32), lowest, highest, *(np.zeros(1, np.int64) for _ in COUNTERS)
@@ -135,12 +141,16 @@ def watch_program(rows: GraphInput, model: Model, frames: Stream) -> Program:
     unclipped = {"low": -32767, "high": 32766, "glitch": max(glitch, block // CLIPPED_SHARE)}
     opened: Mapping[str, float] = unclipped if is_integer else NO_RANGE
     ending = specialised(end_block, in_percent=count_percent if is_integer else float_percent)
+    output, after_block = frames.with_values(1, type=rows.type), give_nothing
+    if frames.trigger is not None:
+        output = replace(output, spacing=max(min(frames.spacing, block) // 2, 1))
+        after_block = give_reason
     return Program(
-        frames.with_values(1, type=rows.type),
+        output,
         specialised(
             step,
             is_in_range=is_in_range,
-            take_by_blocks=specialised(take_by_blocks, end_block=ending),
+            take_by_blocks=specialised(take_by_blocks, end_block=ending, after_block=after_block),
         ),
         tables,
         state,
@@ -148,6 +158,20 @@ def watch_program(rows: GraphInput, model: Model, frames: Stream) -> Program:
         range_test=test,
         on_learn=opened if len(model.texts("labels")) == 1 else {},
     )
+
+
+def _tables(rows: GraphInput, model: Model, frames: Stream) -> Tables:
+    channels, block = rows.channels, watched_ticks(frames)
+    flat_swing, percent = np.full(channels, -1, f32), np.zeros(channels, f32)
+    if model.shape("input_level") == (channels,):
+        flat_swing = model.array("input_flat", channels)
+        level = model.array("input_level", channels)
+        np.divide(100, level, percent, where=level > 1e-30)
+    glitch = np.array([max(GLITCH_TICKS, block // 50)], np.int32)
+    window = -(-frames.reach // block)
+    tables = Tables(*rows.bounds(), flat_swing, percent, HUGE, False, block, glitch, window, window)
+    tables = _in_counts(tables, rows) if rows.type == "int16" else tables
+    return tables._replace(may_be_flat=bool(np.any(tables.flat_swing >= 0)))
 
 
 def _in_counts(t: Tables, rows: GraphInput) -> Tables:
@@ -182,7 +206,7 @@ def overload_warnings(counters: Mapping[str, int]) -> tuple[list[str], dict[str,
     return sentences, rest
 
 
-is_in_range = in_percent = PART
+is_in_range = in_percent = after_block = PART
 
 
 def are_floats_in_range(t: Tables, s: State, source: Any, start: int, ticks: int) -> bool:
@@ -267,13 +291,12 @@ def end_block(t: Tables, s: State) -> None:
     verdict.wait[0] = max(np.int32(verdict.wait[0] - 1), np.int32(0))
     if verdict.wait[0] == 0:
         verdict.reason[0] = ANSWERED
-    is_overloaded, percent = overload.outside[0] > t.glitch[0], 0
+    is_overloaded, is_flat, percent = overload.outside[0] > t.glitch[0], False, 0
     for c in range(t.low.size):
         if is_overloaded:
             percent = max(percent, in_percent(t, overload.highest[c] - overload.lowest[c], c))
         elif t.may_be_flat and not has_swung(t, s.swing, c):
-            verdict.reason[0] = FLAT
-            verdict.wait[0] = t.window
+            is_flat = True
         s.swing.least[c] = t.beyond
         s.swing.most[c] = -t.beyond
         overload.lowest[c] = t.beyond
@@ -282,10 +305,35 @@ def end_block(t: Tables, s: State) -> None:
         overload.overloads[0] += 1
         overload.overload_percent[0] += percent
     overload.outside[0] = 0
+    verdict.still[0] = min(verdict.still[0] + 1, t.patience) if is_flat else 0
+    if verdict.still[0] == t.patience:
+        verdict.reason[0] = FLAT
+        verdict.wait[0] = t.flat_window
+
+
+@inline
+def give_reason(s: State, out: FrameBuffer, tick: int) -> None:
+    """One for a tick, where a frame comes with a block's end."""
+    if out.used[0] == 0 or out.tick[out.used[0] - 1] != tick:
+        out.used[0] += 1
+    out.tick[out.used[0] - 1] = tick
+    out.values[out.used[0] - 1, 0] = s.verdict.reason[0]
+
+
+@inline
+def give_nothing(s: State, out: FrameBuffer, tick: int) -> None:
+    """Evenly spaced frames carry the reason often enough."""
 
 
 def take_by_blocks(
-    t: Tables, s: State, values: Values, phase: int, first: int, last: int, is_within: bool
+    t: Tables,
+    s: State,
+    values: Values,
+    out: FrameBuffer,
+    phase: int,
+    first: int,
+    last: int,
+    is_within: bool,
 ) -> None:
     done = first
     while done < last:
@@ -298,20 +346,25 @@ def take_by_blocks(
             s.verdict.left[0] -= end - done
             if s.verdict.left[0] == 0:
                 end_block(t, s)
+                after_block(s, out, end)
         done = end
 
 
 def step(t: Tables, s: State, source: Any, out: FrameBuffer, start: int, ticks: int) -> None:
     frames = source[1].used[0]
-    out.used[0] = frames
+    out.used[0] = 0
     is_within = is_in_range(t, s, source, start, ticks)
-    if frames == 0 and is_within and not t.may_be_flat and s.verdict.wait[0] == 0:
-        return
+    if frames == 0 and is_within and s.verdict.wait[0] == 0:  # as in most calls
+        if not t.may_be_flat:
+            return
+        if ticks < s.verdict.left[0]:
+            follow_swing(t, s.swing, source[0].values, 0, ticks)
+            s.verdict.left[0] -= ticks
+            return
     done = 0
     for frame in range(frames + 1):
         tick = source[1].tick[frame] if frame < frames else ticks
-        take_by_blocks(t, s, source[0].values, start & (t.stride - 1), done, tick, is_within)
+        take_by_blocks(t, s, source[0].values, out, start & (t.stride - 1), done, tick, is_within)
         done = tick
         if frame < frames:
-            out.tick[frame] = tick
-            out.values[frame, 0] = s.verdict.reason[0]
+            give_reason(s, out, tick)

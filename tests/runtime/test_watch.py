@@ -37,7 +37,7 @@ def watched(x, cuts, flat, **stated):
     channels = x.shape[1]
     rows = GraphInput(rate=1000, channels=channels, **stated)
     arrays = {"input_flat": np.full(channels, flat), "input_level": np.full(channels, 400.0)}
-    program = watch_program(rows, Model("readout", 1, arrays), FRAMES)
+    program = watch_program(rows, Model("readout", 1, arrays), FRAMES, FRAMES)
     given, frames, out = (each.buffer(TICKS) for each in (rows.rows(), FRAMES, program.output))
     frames.tick[:] = np.arange(1, len(frames.tick) + 1)
     calls, source = [], (SignalBuffer(given.values), frames)

@@ -294,9 +294,6 @@ def train_trigger(graph: Graph, found: Sequence[Located], progress: Progress) ->
         notice(NOT_MEASURED)
     fitted = _validated(graph, answer, heard, are_measured=are_measured)
     arrays, facts = trainer.remembering(fitted, stream, survey, recordings)
-    # Training has less rest than a device meets, so only a channel that stands still is flat.
-    if "input_flat" in arrays:
-        arrays["input_flat"] = np.minimum(arrays["input_flat"], graph.input.rows().scales / 2)
     if not source.logarithmic and stated.kind == "signal":
         arrays[REST] = _resting_range(streams[: 4 * len(plain)], graph, stream.reach)
     graph = trainer.with_model(graph, answer, (arrays, facts))

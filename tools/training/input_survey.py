@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from runtime.graph.input import GraphInput, Range
-from runtime.graph.silence import SILENCE
 from runtime.graph.validation import Graph
 from runtime.graph.watch import LONGEST_BLOCK, watched_ticks
 from runtime.io.feed import at_graph_rate, in_chunks
@@ -87,16 +86,17 @@ class InputSurvey:
             "input_names": list(self.stated.names or self.names),
             "input_units": list(self.stated.unit or self.units),
         }
-        if self.pause and frames.trigger is None and len(facts.get("labels", ())) > 1:
-            arrays = arrays | {SILENCE: np.array([max(self.pause, frames.reach)], np.int32)}
+        if self.stated.kind == "spikes":
+            is_fault = self.pause and frames.trigger is None and len(facts.get("labels", ())) > 1
+            silence = max(self.pause, frames.reach) if is_fault else 0
+            arrays = arrays | {"input_silence": np.array([silence], np.int32)}
         if not self.range:
             return arrays, facts
         counts = self.swings[watched_ticks(frames).bit_length() - 1]
         sane = counts * (np.diff(self.range) >= _SWINGS)
         below = np.cumsum(counts, axis=1)
         quiet = _SWINGS[np.argmax(below > QUIET_SHARE * below[:, -1:], axis=1)]
-        # Silence is no fault between events, nor on a channel that stood still in training.
-        can_be_flat = (quiet > 0) & (frames.trigger is None)
+        can_be_flat = quiet > 0  # not a channel that stood still in training
         return arrays | {
             "input_range": np.array(self.range),
             "input_level": 1.09 * sane @ _SWINGS / np.maximum(sane.sum(axis=1), 1),  # mid-bin
