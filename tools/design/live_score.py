@@ -1,0 +1,113 @@
+"""Scores a classifier that was trained on clips as a device meets it: on a stream of new ones."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from runtime.errors import InputError, no_notices
+from runtime.examples import Examples, Indices
+from runtime.graph.input import GraphInput
+from runtime.graph.validation import Graph
+from runtime.io.array_source import ArraySource
+from runtime.streams import Stream
+from tools.data.labels import Labels
+from tools.data.recordings import Recording
+from tools.design.survey import length_of, samples_of
+from tools.progress import SILENT
+from tools.training import trainer
+from tools.training.evaluation import evaluate, final_readout
+from tools.training.examples import pair
+from tools.training.features import Streamer
+from tools.training.trained import Trained
+
+ENOUGH_CLIPS = 60  # each further fold costs another fit
+CLIPS_IN_A_STREAM, MOST_VALUES = 6, 1 << 22  # a longer clip is a stream already
+
+
+def is_scored_on_clips(trained: Trained) -> bool:
+    """Whether its validation met each recording alone, and none in which the class changes."""
+    scored = [each.labels for each in trained.recordings if each.labels.is_scored]
+    return "accuracy" in trained.validation and bool(scored) and all(e.is_whole for e in scored)
+
+
+def live_scores(trained: Trained) -> dict[str, float]:
+    """The shares of right and of `unknown` answers, where each clip follows another at random.
+
+    The readout is fitted again without a fold, whose clips the whole graph then runs on. The
+    result is empty where that cannot be done, as for events and onsets, which need rest.
+    """
+    graph, name = trained.graph, final_readout(trained.graph)
+    if not (name and is_scored_on_clips(trained) and trained.backend.is_host):
+        return {}
+    source, recordings = trainer.source_of(graph, name), trained.recordings
+    if source.first is None:
+        return {}
+    found, clips, rng = [], 0, np.random.default_rng(0)
+    with no_notices():  # training has met the same faults
+        examples = trainer.examples_for(graph, name, Streamer(recordings, SILENT))
+        folds = _folds(examples)
+        for fold in np.unique(folds[folds >= 0]):
+            try:
+                part = _refitted(graph, name, recordings, examples, np.flatnonzero(folds != fold))
+            except InputError:  # too few are left
+                continue
+            known = set(examples.labels[folds != fold])
+            held = [
+                recordings[at]
+                for at in rng.permutation(np.flatnonzero(folds == fold))
+                if recordings[at].labels.is_scored and examples.labels[at] in known
+            ][: 2 * ENOUGH_CLIPS]
+            if streams := _streams(held, graph.input, source, rng):
+                found.append(evaluate(part, name, streams))
+            if (clips := clips + len(held)) >= ENOUGH_CLIPS:
+                break
+    if not any(answers := [each["windows"] for each in found]):
+        return {}
+    keys = {"live_accuracy": "window_accuracy", "live_unknown": "unknown"}
+    return {
+        key: float(np.average([each[own] for each in found], weights=answers))
+        for key, own in keys.items()
+    }
+
+
+def _folds(examples: Examples) -> Indices:
+    """Each clip's; -1 where it gave no frame, or validation cut it in time."""
+    of_frames, folds = examples.folds(by_class=True), np.full(len(examples.recording), -1)
+    folds[examples.span] = of_frames
+    folds[examples.span[folds[examples.span] != of_frames]] = -1
+    return folds
+
+
+def _refitted(
+    graph: Graph, name: str, recordings: Sequence[Recording], examples: Examples, kept: Indices
+) -> Graph:
+    """With a readout that has met only those clips, and the same watch on the input."""
+    node: Any = graph.nodes[name].node
+    source, series = trainer.source_of(graph, name), examples.series()
+    part = pair([recordings[at] for at in kept], [series[at] for at in kept], source)
+    arrays, facts = node.fit_examples(source, part)
+    of_input = {key: each for key, each in node.stored.arrays.items() if key.startswith("input_")}
+    return trainer.with_model(graph, name, (arrays | of_input, node.stored.facts | facts))
+
+
+def _streams(
+    clips: Sequence[Recording], stated: GraphInput, frames: Stream, rng: np.random.Generator
+) -> list[Recording]:
+    """Each begins at a random moment, so that windows do not lie just where the clips were cut."""
+    most, streams = MOST_VALUES // stated.channels, []
+    sized = [(clip, ticks) for clip in clips if 0 < (ticks := length_of(clip, stated)) <= most]
+    for first in range(0, len(sized), CLIPS_IN_A_STREAM):
+        own, lengths = zip(*sized[first : first + CLIPS_IN_A_STREAM], strict=True)
+        lost = int(rng.integers(min(frames.spacing, lengths[0])))
+        ends = np.cumsum(lengths) - lost
+        classes = [name for clip in own for name in clip.labels.classes or ()]
+        labels = Labels((ends - lengths) / stated.rate, ends / stated.rate, classes)
+        streams.append(Recording(own[0].name, partial(_joined, own, stated, lost), labels))
+    return streams
+
+
+def _joined(clips: Sequence[Recording], stated: GraphInput, lost: int) -> ArraySource:
+    samples = np.concatenate([samples_of(clip, stated) for clip in clips])
+    return ArraySource(clips[0].name, stated.rate, samples[lost:])
