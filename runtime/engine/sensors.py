@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 from runtime.engine.engine import make_engine
 from runtime.errors import InputError
 from runtime.graph.file import GraphSource
-from runtime.graph.plan import make_plan
-from runtime.graph.trainings import check_models
+from runtime.graph.plan import checked_plan
 from runtime.graph.validation import load_graph
 from runtime.quantities import counted
 
@@ -27,8 +26,7 @@ class Sensors:
         *,
         threads: int | None = None,
     ) -> None:
-        plan = make_plan(load_graph(graph, settings))
-        check_models(plan.graph)
+        plan = checked_plan(load_graph(graph, settings))
         threads = min(threads or os.cpu_count() or 1, count)
         if threads < 1:
             raise InputError("it takes at least one sensor and one thread")
