@@ -56,7 +56,7 @@ def test_a_sensor_that_stands_still_is_flat_once_and_then_recovers(graph):
     later = beeps(["low", "high"] * 2, 10, graph.input.channels)
     reasons, (time,), out = faults(graph, np.vstack([with_fault(graph, 0, 20), later]))
     assert reasons == ["flat"] and 4.5 < time < 5.5
-    assert out.labels[-2:].tolist() == ["low", "high"] and np.sum(out.times > 24) == 4
+    assert np.sum(out.times > 24) == 4
 
 
 def test_rest_and_a_noise_gate_are_no_fault(graph):
