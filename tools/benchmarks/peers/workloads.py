@@ -18,7 +18,6 @@ from runtime.graph.validation import load_graph
 from runtime.io.source import SourceRequest
 from runtime.streams import Floats
 from tools.benchmarks.peers.stopwatch import LONG, Network, Rival, pieces
-from tools.benchmarks.reservoir_speed import network as reservoir_graph
 from tools.stimuli.demo import open_demo
 from tools.stimuli.mackey_glass import series
 
@@ -91,7 +90,13 @@ def population(size: int) -> Workload:
 
 
 def reservoir() -> Workload:
-    graph: Graph = reservoir_graph(1) | {"outputs": ["reservoir"]}
+    """That of the forecast graph."""
+    coding = {"size": 512, "low": 0.1, "high": 1.4, "max_rate": "800 Hz"}
+    nodes = {
+        "encoder": {"type": "poisson", "in": "input", **coding},
+        "reservoir": {"type": "reservoir", "in": "encoder"},
+    }
+    graph = {"version": 1, "input": {"rate": 1000}, "nodes": nodes, "outputs": ["reservoir"]}
     signal = np.asarray(series([0], TICKS // 1000), np.float32).ravel()[:TICKS]
     program = _programs(graph)["reservoir"]
     t, size = program.tables, program.output.width
