@@ -16,6 +16,7 @@ ONE = f32(1)
 TINY = f32(1e-25)
 HUGE = f32(1e30)
 OVERFLOWED = HUGE * f32(1e7)
+_TINY_BITS, _OVERFLOWED_BITS = TINY.view(np.int32), OVERFLOWED.view(np.int32)
 FLUSH_EVERY = 32  # ticks; a power of two
 # True on the host, where loops with no branch are vectorised. The C export knows this object and
 # makes it false: on a scalar core, a branch that skips work is cheaper.
@@ -38,8 +39,10 @@ def flushed(x: f32) -> f32:
 @inline
 def flush(state: Floats) -> None:
     for j in range(state.size):
-        # Adding 0 changes nothing, but stops LLVM from using masked stores, which AMD runs slowly.
-        state[j] = flushed(state[j] + ZERO if SIMD else state[j])
+        if SIMD:  # adding 0 stops LLVM from using masked stores, which AMD runs slowly
+            state[j] = flushed(state[j] + ZERO)
+        elif not _TINY_BITS < float_bits(state[j]) & 0x7FFFFFFF < _OVERFLOWED_BITS:
+            state[j] = ZERO  # a scalar core compares integers more cheaply
 
 
 @inline
