@@ -8,17 +8,13 @@ from numpy.typing import NDArray
 
 from runtime.calibration import channel_spread, typical_spread
 from runtime.errors import ParameterError
-from runtime.kernel_math import ONE, SIMD
-from runtime.kernel_spikes import LANES, Totals, at_least, lowest_bit, padded
-from runtime.kernel_tiles import (
+from runtime.jit.tiles import (
     bits,
     count_bits,
     floors,
-    least,
     load,
     mask_of,
     narrow,
-    ones_below,
     peek,
     poke,
     stack_words,
@@ -26,10 +22,14 @@ from runtime.kernel_tiles import (
     where,
     whole,
 )
+from runtime.kernel_math import ONE, SIMD
+from runtime.kernel_spikes import LANES, Totals, at_least, lowest_bit, padded
 from runtime.kernels import inline, specialised
 from runtime.node import Learner, Program
 from runtime.parameters import Auto, Positive, Positives, Size, parameter, per_unit
 from runtime.streams import SPARE_SPIKES, Counters, Floats, Ints, SignalBuffer, SpikeBuffer, Stream
+
+from ._tiles import ones_below
 
 MOST_LEVELS = f32(2**24)  # float32 counts exactly up to here
 STRETCH = 128  # ticks that are searched for a spike at once
@@ -74,6 +74,7 @@ class Adm(Learner):
     While x - r >= delta, an up spike adds delta to r; while r - x >= delta, a down spike takes
     it away. So r stays within delta of x. Each spike's time is interpolated between samples.
     A sample that needs more than `max_spikes` is counted as saturated, and r catches up later.
+    By default the channels share 1,024 spikes a tick, with at least 32 each.
     In integers, delta is at least one count, and a spike has the time of its sample.
     """
 
@@ -87,7 +88,7 @@ class Adm(Learner):
     )
     scale: Positive = parameter("A learned step is this times the channel's median RMS.", 0.5)
     max_spikes: Annotated[Size | None, Auto] = parameter(
-        "The most spikes from a channel in one tick; `auto` shares 1024, at least 32 each.", "auto"
+        "The most spikes from a channel in one tick.", "auto"
     )
 
     @property
@@ -341,6 +342,16 @@ def tally(
 
 
 @inline
+def least(a: Any, b: Any) -> Any:
+    return where(a > b, b, a)
+
+
+@inline
+def most(a: Any, b: Any) -> Any:
+    return where(a > b, a, b)
+
+
+@inline
 def tally_tile(
     t: Tables, s: State, source: SignalBuffer, total: Totals, first: int, end: int, channel: int
 ) -> None:
@@ -348,20 +359,19 @@ def tally_tile(
     origin, delta = narrow(load(s.origin, channel, 0)), narrow(load(t.delta, channel, 1))
     r, p = narrow(load(s.level, channel, 0)), narrow(load(s.position, channel, 0))
     inside = mask_of(ones_below(t.delta.size - channel), r)
-    ups = downs = whole(r * 0)
-    saturated = 0
+    began, ups, saturated = whole(r), whole(r * 0), 0
     for k in range(first, end):
         p = (where(inside, narrow(peek(source.values[np.uintp(k)], channel)), 0) - origin) / delta
-        up, down = floors(p) - r, r + floors(p * -1)
-        up, down = where(up > 0, up, 0), where(down > 0, down, 0)
-        wanted = up + down
-        up = least(up, least(r * -1 + MOST_LEVELS, t.max_spikes))
-        down = least(down, least(r + MOST_LEVELS, t.max_spikes))
-        saturated += count_bits(bits(wanted > up + down))
-        r += up - down
-        ups, downs = ups + whole(up), downs + whole(down)
+        below, above = floors(p), floors(p * -1) * -1
+        lowest = least(r + t.max_spikes, least(below, MOST_LEVELS))
+        highest = most(r - t.max_spikes, most(above, -MOST_LEVELS))
+        moved = least(most(r, lowest), highest)
+        ups += whole(most(moved - r, 0))
+        r = moved
+        saturated += count_bits(bits(below > r) | bits(r > above))
+    downs = ups - (whole(r) - began)
     s.saturated[0] += saturated
-    store(s.level, channel, r)
+    store(s.level, channel, r + 0)  # never -0
     store(s.position, channel, p)
     both = stack_words().view(i32)
     poke(both, 0, ups)

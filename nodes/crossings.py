@@ -6,20 +6,15 @@ from numpy import float32 as f32
 from numpy.typing import NDArray
 
 from runtime.calibration import channel_spread, typical_spread
+from runtime.jit.tiles import bits, load, narrow, peek
 from runtime.kernel_math import ONE, SIMD, ZERO, float_bits
-from runtime.kernel_spikes import LANES, Totals, padded
-from runtime.kernel_tiles import (
-    bits,
-    list_word,
-    load,
-    narrow,
-    ones_below,
-    peek,
-)
+from runtime.kernel_spikes import LANES, Totals, list_lanes, padded
 from runtime.kernels import inline
 from runtime.node import Learner, Program
 from runtime.parameters import Auto, NonNegatives, Numbers, Positive, parameter, per_unit
 from runtime.streams import Floats, SignalBuffer, SpikeBuffer, Stream
+
+from ._tiles import ones_below
 
 
 class Tables(NamedTuple):
@@ -123,7 +118,7 @@ def step_words(t: Tables, s: State, source: SignalBuffer, out: SpikeBuffer, tick
             fired = armed[at] & bits(x >= narrow(peek(t.upper, first)))
             under = bits(narrow(peek(t.lower, first)) > x) & ones_below(size - first)
             armed[at] = under | (armed[at] ^ fired)
-            used = list_word(fired, first, k, out, used)
+            used = list_lanes(fired, first, k, out, used)
     for c in range(size):
         s.armed[c] = (armed[c // LANES] >> c % LANES) & 1
     armed[:] = 0

@@ -4,20 +4,9 @@ import numpy as np
 from numpy import float32 as f32
 from pydantic import Field
 
+from runtime.jit.tiles import load, mask_of, narrow, peek, poke, spread, stack_words, store, where
 from runtime.kernel_math import SIMD, flush, flush_due
 from runtime.kernel_spikes import LANES
-from runtime.kernel_tiles import (
-    flushed,
-    load,
-    mask_of,
-    narrow,
-    ones_below,
-    peek,
-    poke,
-    stack_words,
-    store,
-    where,
-)
 from runtime.kernels import inline, specialised
 from runtime.memory import require_memory
 from runtime.node import Node, Program
@@ -25,6 +14,7 @@ from runtime.parameters import Frequency, Size, parameter
 from runtime.streams import Floats, Ints, SignalBuffer, Stream
 
 from ._band_pass import band_edges, group_delay, resonators
+from ._tiles import flushed, ones_below
 
 
 class Tables(NamedTuple):
@@ -159,10 +149,11 @@ def run_tile(
         hold(rows, n, BAND, narrow(load(s.band[n], first, 0)))
         hold(rows, n, LOW, narrow(load(s.low[n], first, 0)))
     bands = s.passing.size // s.origin.size
-    lowest, end = first // bands, min((first + LANES - 1) // bands + 1, s.origin.size)
+    lowest = np.uintp(first // bands)
+    end = np.uintp(min((first + LANES - 1) // bands + 1, s.origin.size))
     for k in range(ticks):
-        x = held(rows, 0, H)
-        for c in range(np.uintp(lowest), np.uintp(end)):
+        x = narrow(spread(source.values[np.uintp(k), lowest] - s.origin[lowest]))
+        for c in range(lowest + np.uintp(1), end):
             earlier = mask_of(ones_below(int(np.int64(c)) * bands - first), x)
             x = where(earlier, x, source.values[np.uintp(k), c] - s.origin[c])
         for n in range(order):

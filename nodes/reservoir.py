@@ -5,8 +5,20 @@ from numpy import float32 as f32
 
 from runtime import random_numbers
 from runtime.errors import ParameterError
+from runtime.jit.tiles import (
+    HAS_AVX512,
+    STACK_WORDS,
+    TILE,
+    bits,
+    count_bits,
+    narrow,
+    peek,
+    spread,
+    stack_words,
+    store,
+)
 from runtime.kernel_math import ONE, SIMD, ZERO, float_bits, flush, flush_due
-from runtime.kernel_spikes import collect, padded
+from runtime.kernel_spikes import LANES, collect, padded
 from runtime.kernels import inline
 from runtime.memory import require_memory
 from runtime.node import Node, Program, Synapses
@@ -16,11 +28,21 @@ from runtime.streams import Floats, Ints, SpikeBuffer, Stream
 # Potentials, from rest (-65 mV) in steps of the 13 mV to the threshold (-52 mV).
 EXCITATORY_REVERSAL = f32(65 / 13)  # 0 mV
 INHIBITORY_REVERSAL = f32(-15 / 13)  # -80 mV
+# The words of the masks that a host counts in the time of delivering to one synapse.
+WORDS_A_SYNAPSE = 10 if HAS_AVX512 else 3
+
+
+class Masks(NamedTuple):
+    """The input synapses once more, for the host. Empty where no tick could gain by them."""
+
+    senders: Ints  # [inputs / 32, neurons]: bit b of word w is for input 32w + b
+    repeats: Ints  # [synapses, 2]: the input and the neuron of each that doubles another
+    worth: int  # the input spikes in a tick from which they are quicker than `deliver`
 
 
 class Tables(NamedTuple):
     input_targets: Ints  # [inputs, input_fan_out]
-    targets: Ints  # [neurons, the greatest fan-out]
+    targets: Ints  # [neurons, the greatest fan-out]; 16 bits where they fit, to spare the cache
     fan_outs: Ints  # how many of its row each neuron uses
     dt: Floats  # a tick over each neuron's time constant
     input_gain: Floats  # the conductance that each neuron gets from an input spike
@@ -31,6 +53,7 @@ class Tables(NamedTuple):
     inhibition: f32
     keep_exc: f32
     keep_inh: f32
+    masks: Masks
 
 
 class State(NamedTuple):
@@ -108,9 +131,11 @@ class Reservoir(Node):
         keep_exc, keep_inh = np.exp(-1 / (source.rate * np.array([self.tau_exc, self.tau_inh])))
         tau = self.tau_mem * self.spread ** (2 * by_group("tau") - 1)
         gain = weight(self.input_gain, source.width * self.input_fan_out, keep_exc)
+        input_targets = self._targets("input_fan_out", source.width, self.input_fan_out, size)
+        targets = self._targets("fan_out", size, int(fan_outs.max()), size)
         tables = Tables(
-            self._targets("input_fan_out", source.width, self.input_fan_out, size),
-            self._targets("fan_out", size, int(fan_outs.max()), size),
+            input_targets,
+            targets.astype(np.uint16) if size <= 1 << 16 else targets,
             fan_outs,
             (1 / (source.rate * tau)).astype(f32),
             (gain * self.spread ** (2 * by_group("gain") - 1)).astype(f32),
@@ -121,6 +146,7 @@ class Reservoir(Node):
             weight(self.inhibition, int(fan_outs[self.excitatory :].sum()), keep_inh),
             f32(keep_exc),
             f32(keep_inh),
+            _masks(input_targets, size),
         )
         state = State(
             np.zeros(padded(size), f32),
@@ -136,6 +162,20 @@ class Reservoir(Node):
         return Program(output, step, tables, state, synapses=synapses)
 
 
+def _masks(targets: Ints, size: int) -> Masks:
+    inputs, fan_out = targets.shape
+    words = -(-inputs // 32)
+    worth = words * size // (WORDS_A_SYNAPSE * fan_out) + 1
+    if worth > inputs or words * (1 + LANES) > STACK_WORDS:
+        return Masks(np.zeros((0, size), np.int32), np.zeros((0, 2), np.int32), 1 << 31)
+    units, neurons = np.indices(targets.shape)[0], np.sort(targets)
+    senders = np.zeros((words, padded(size)), np.uint32)
+    np.bitwise_or.at(senders, (units // 32, neurons), (1 << units % 32).astype(np.uint32))
+    is_repeat = np.diff(neurons, prepend=-1) == 0
+    repeats = np.column_stack([units[is_repeat], neurons[is_repeat]])
+    return Masks(senders.view(np.int32), repeats.astype(np.int32), worth)
+
+
 @inline
 def deliver(conductance: Floats, targets: Ints, sender: int, count: int, weight: f32 | int) -> None:
     fours = count & -4 if SIMD else 0  # LLVM does not unroll it
@@ -146,6 +186,38 @@ def deliver(conductance: Floats, targets: Ints, sender: int, count: int, weight:
         conductance[np.uintp(targets[sender, n])] += weight
 
 
+@inline
+def count_by_masks(t: Masks, arrived: Ints, source: SpikeBuffer, first: int, k: int) -> int:
+    """Each neuron counts the inputs in its mask that fired in tick k. Returns their end.
+
+    It leaves them all to `deliver` where they are few, or where one fired twice.
+    """
+    end = first + t.worth
+    if end > source.used[0] or source.tick[end - 1] != k:
+        return first
+    scratch, words = stack_words().view(np.int32), len(t.senders)
+    fired, has_fired = scratch[:words], scratch[words:]
+    for unit in range(words * LANES):
+        has_fired[unit] = 0
+    end, units = first, 0
+    while end < source.used[0] and source.tick[np.uintp(end)] == k:
+        has_fired[np.uintp(source.unit[np.uintp(end)])] = 1
+        end += 1
+    for w in range(words):
+        fired[w] = word = bits(narrow(peek(has_fired, w * LANES)) > 0)
+        units += count_bits(word)
+    if units < end - first:
+        return first
+    for j in range(0, arrived.size, TILE):
+        counts = spread(np.int32(0))
+        for w in range(words):
+            counts += count_bits(peek(t.senders[w], j) & fired[w])
+        store(arrived, j, counts)
+    for n in range(len(t.repeats)):
+        arrived[np.uintp(t.repeats[n, 1])] += has_fired[np.uintp(t.repeats[n, 0])]
+    return end
+
+
 def step(
     t: Tables, s: State, source: SpikeBuffer, out: SpikeBuffer, start: int, ticks: int
 ) -> None:
@@ -153,6 +225,8 @@ def step(
     read = 0
     used = 0
     for k in range(ticks):
+        if SIMD:
+            read = count_by_masks(t.masks, s.arrived.view(np.int32), source, read, k)
         while read < source.used[0] and source.tick[read] == k:
             unit, count = source.unit[read], t.input_targets.shape[1]
             if SIMD:  # a host adds integers to memory faster, and a zero is the same in both
@@ -172,7 +246,7 @@ def step(
         before = used
         used = collect(s.v, t.ones, 0, k, out, used)
         for spike in range(before, used):
-            j = out.unit[spike]
+            j = np.uintp(out.unit[np.uintp(spike)])
             s.v[j] = ZERO
             if j < t.excitatory:
                 deliver(s.g_exc, t.targets, j, t.fan_outs[j], t.excitation)

@@ -4,29 +4,29 @@ import numpy as np
 from numpy import float32 as f32
 
 from runtime.errors import ParameterError
-from runtime.kernel_math import ONE, SIMD, ZERO, flush, flush_due
-from runtime.kernel_spikes import LANES, Totals, collect, first_from, padded
-from runtime.kernel_tiles import (
+from runtime.jit.tiles import (
     STACK_WORDS,
     TILE,
     bits,
-    flushed,
-    list_spikes,
     load,
     mask_of,
     narrow,
-    ones_below,
+    spread,
     stack_words,
     store,
     where,
     whole,
 )
+from runtime.kernel_math import FLUSH_EVERY, ONE, SIMD, ZERO, flush, flush_due
+from runtime.kernel_spikes import LANES, Totals, collect, first_from, padded
 from runtime.kernels import inline
 from runtime.memory import require_memory
 from runtime.node import Node, Program
 from runtime.parameters import Array, Frequencies, Positives, parameter
 from runtime.quantities import counted
 from runtime.streams import Floats, Ints, SpikeBuffer, Stream
+
+from ._tiles import flushed, list_spikes, ones_below
 
 # The authors' loop: times in seconds, and currents times TAU_CCO, so that the threshold is 1.
 TAU_CCO, TAU_FAC, TAU_TDE = 0.1, 0.005, 0.01
@@ -79,7 +79,10 @@ class Spll(Node):
     and busiest at the far edge of the lock. Decay is exact over a tick, and the CCO restarts
     from the moment it crossed, so that a period need not be a whole number of ticks.
 
-    There is one loop for each input unit and frequency: unit = input × loops + loop.
+    There is one loop for each input unit and frequency: unit = input × loops + loop. Those
+    that `ratios` gives are held to a quarter of the rate.
+
+    With `emit: both`, the CCO units follow all the TDE units.
 
     `preset: paper` is the authors' simulation instead: forward Euler at 1 kHz, T = 25 ms in
     every loop's time constants, and a CCO that resets to 0 and rests for one tick. Its periods
@@ -95,14 +98,14 @@ class Spll(Node):
         None,
     )
     ratios: Positives | None = parameter(
-        "In place of `frequencies`, behind a filter bank: multiples of each input unit's centre "
-        "frequency. Loops are capped at a quarter of the rate.",
-        None,
+        "Behind a filter bank: the frequencies as multiples of each band's centre.", None
     )
     emit: Literal["tde", "cco", "both"] = parameter(
-        "Whose spikes come out; with `both`, the CCO units follow all the TDE units.", "tde"
+        "The spikes to give: the detectors' (`tde`), the oscillators' (`cco`) or `both`.", "tde"
     )
-    preset: Literal["paper"] | None = parameter("The authors' constants; needs 1 kHz.", None)
+    preset: Literal["paper"] | None = parameter(
+        "`paper` gives the authors' constants, at 1 kHz.", None
+    )
 
     def loop_frequencies(self, source: Stream) -> Array:
         """The free-running frequency asked of each loop, as `[inputs, loops]`."""
@@ -256,8 +259,8 @@ def step(
             if end == 0:
                 break
             for at in range(0, s.v_cco.size, TILE):
-                run_tile(t, s, start, done, end, at, load(t.ones, 0, 0) * 0, words, True)
-            used = list_spikes(words, tiles, done, end, out, used)
+                run_tile(t, s, start, done, end, at, spread(ZERO), words, True)
+            used = list_spikes(words, 0, tiles, done, end, out, used)
             read, done = first_from(source, end), end
     for k in range(done, ticks):
         read = facilitate(t, s, source, read, k)
@@ -283,7 +286,7 @@ def tally(
             until = mark_inputs(t, source, read, done, end, tiles, words)
             if until == 0:
                 break
-            none, counts = narrow(load(t.ones, 0, 0)) * 0, total.view(np.int32)
+            none, counts = narrow(spread(ZERO)), total.view(np.int32)
             for at in range(0, total.size, LANES):
                 fired = whole(run_tile(t, s, start, done, until, at, none, words, False))
                 store(counts, at, fired + narrow(load(counts, at, 0)))
@@ -345,34 +348,43 @@ def run_tile(
 ) -> Any:
     """`advance` in registers, for as many loops from `at` as `none` has zeros. Gives their spikes.
 
-    If it `lists`, it leaves a 0 in the words for each. Nothing reads `cco_fired` in such a bank.
+    If it `lists`, it leaves a 1 in the words for each. Nothing reads `cco_fired` in such a bank.
     """
     word, tiles = at >> SHIFT, (s.v_cco.size + TILE - 1) >> SHIFT
     bias, leak = load(t.loop[BIAS], at, none), load(t.loop[CCO_LEAK], at, none)
     fac_leak, tde_leak = load(t.loop[FAC_LEAK], at, none), load(t.loop[TDE_LEAK], at, none)
     v, i, fac = load(s.v_cco, at, none), load(s.i_syn, at, none), load(s.fac, at, none)
     u = load(s.v_tde, at, none)
-    coming = i - i * leak + load(s.tde_fired, at, none) * FEEDBACK  # the next tick's i
-    sums, fired = none, 0
-    for k in range(first, end):
-        fac = where(mask_of(words[np.uintp(word)] >> (at & TILE - 1), fac), fac + ONE, fac)
-        i = coming
-        v += (bias + i - v) * leak
-        u -= u * tde_leak
-        # Each tick waits for the last one's spikes, so as little as possible depends on them.
-        kicked, decayed, restarts = u + fac * TRIGGER, i - i * leak, v >= ONE
-        spikes = restarts & (kicked >= ONE)
-        coming = where(spikes, decayed + FEEDBACK, decayed)
-        v = where(restarts, (v - ONE) * t.carry, v)
-        u = where(spikes, 0, where(restarts, kicked, u))
-        fac -= fac * fac_leak
-        sums, fired = where(spikes, sums + ONE, sums), bits(spikes)
-        if lists:
-            words[np.uintp(word)] = ~fired
-        word += tiles
-        if flush_due(start + k):
+    i = i - i * leak + load(s.tde_fired, at, none) * FEEDBACK
+    sums, k = none, first
+    while True:
+        until = min(end, k + 1 + (-(start + k) & (FLUSH_EVERY - 1)))  # the tick after a flush
+        while True:
+            fac = where(mask_of(words[np.uintp(word)] >> (at & TILE - 1), fac), fac + ONE, fac)
+            v += (bias + i - v) * leak
+            u -= u * tde_leak
+            # Each tick waits for the last one's spikes, so one comparison decides them.
+            kicked, restarts = u + fac * TRIGGER, v >= ONE
+            spikes = where(v > kicked, kicked, v) >= ONE
+            v = where(restarts, (v - ONE) * t.carry, v)
+            u = where(spikes, 0, where(restarts, kicked, u))
+            fac -= fac * fac_leak
+            sums, fired = where(spikes, sums + ONE, sums), bits(spikes)
+            if lists:
+                words[np.uintp(word)] = fired
+            word += tiles
+            k += 1
+            last = i
+            i -= i * leak
+            i = where(spikes, i + FEEDBACK, i)
+            if k == until:
+                break
+        i = last
+        if flush_due(start + k - 1):
             i, fac, u = flushed(i), flushed(fac), flushed(u)
-            coming = i - i * leak + where(mask_of(fired, i), FEEDBACK, none)
+        if k == end:
+            break
+        i = i - i * leak + where(mask_of(fired, i), FEEDBACK, none)
     store(s.v_cco, at, v)
     store(s.i_syn, at, i)
     store(s.fac, at, fac)

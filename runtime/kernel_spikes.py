@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from runtime.jit.intrinsics import LANES, lanes_at_least, lowest_bit, padded
+from runtime.jit.tiles import HAS_AVX512, compress, count_bits, narrow, poke, spread
 from runtime.kernel_math import SIMD
 from runtime.kernels import inline
 from runtime.streams import Floats, SpikeBuffer
 
 __all__ = ["LANES", "Totals", "at_least", "collect", "first_from", "lowest_bit", "padded"]
 Totals = NDArray[np.uint32]  # each unit's spikes so far; it wraps, and differences stay right
-LAST_LANE = np.uint32(1 << (LANES - 1))
+LAST_BIT = -1 << 63
 
 
 @inline
@@ -48,17 +49,46 @@ def at_least(values: Floats, limits: Floats, first: int, size: int) -> int:
 
 
 @inline
+def list_word(fired: int, usual: int, first: int, k: int, out: SpikeBuffer, used: int) -> int:
+    """On the host, append a spike in tick k for each bit. Returns the new total.
+
+    No branch on their number could be predicted, so the `usual` few are written whether or not
+    they are there, into the room that `runtime.memory` leaves behind every array.
+    """
+    total = used + count_bits(fired)
+    for n in range(usual):
+        out.tick[np.uintp(used + n)] = k
+        out.unit[np.uintp(used + n)] = first + lowest_bit(fired | LAST_BIT)
+        fired &= fired - 1
+    while fired != 0:
+        at = np.uintp(total - count_bits(fired))
+        out.tick[at] = k
+        out.unit[at] = first + lowest_bit(fired)
+        fired &= fired - 1
+    return total
+
+
+@inline
+def list_lanes(fired: int, first: int, k: int, out: SpikeBuffer, used: int) -> int:
+    """The same for LANES units, of which many may fire."""
+    if not HAS_AVX512:
+        return list_word(fired, 4, first, k, out, used)
+    poke(out.tick, used, narrow(spread(np.int32(k))))
+    poke(out.unit, used, compress(fired, first))
+    poke(out.unit, used + count_bits(fired & 0xFFFF), compress(fired >> 16, first + 16))
+    return used + count_bits(fired)
+
+
+@inline
 def collect(
     values: Floats, limits: Floats, offset: int, k: int, out: SpikeBuffer, used: int
 ) -> int:
     """Append a spike in tick k for each value that has reached its limit. Returns the new total."""
     for first in range(0, values.size, LANES):
         mask = at_least(values, limits, first, values.size)
-        # The first is written whether or not there is one: that branch could not be predicted.
-        out.tick[np.uintp(used)] = k
-        out.unit[np.uintp(used)] = offset + first + lowest_bit(mask | LAST_LANE)
-        used += int(mask != 0)
-        mask &= mask - 1
+        if SIMD:
+            used = list_lanes(mask, offset + first, k, out, used)
+            continue
         while mask != 0:
             out.tick[np.uintp(used)] = k
             out.unit[np.uintp(used)] = offset + first + lowest_bit(mask)

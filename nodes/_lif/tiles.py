@@ -9,22 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from runtime.jit.tiles import STACK_WORDS, TILE, bits, load, peek, stack_words, store, where
 from runtime.kernel_math import FLUSH_EVERY, SIMD, flush_due
-from runtime.kernel_tiles import (
-    STACK_WORDS,
-    TILE,
-    bits,
-    flushed,
-    list_spikes,
-    load,
-    peek,
-    stack_words,
-    store,
-    where,
-)
 from runtime.kernels import PART, Kernel, inline, specialised
 from runtime.streams import Floats, Ints, SpikeBuffer, Stream
 
+from .._tiles import flushed, list_spikes
 from .._weights import Weights
 from .ticks import (
     BIAS,
@@ -87,7 +77,7 @@ def step_tiles(t: Tables, s: State, source: Any, out: SpikeBuffer, start: int, t
         for tile in range(tiles):
             after = run_span(t, s, source, read, start, k, end, tile, tiles, words)
         read = after
-        used = list_spikes(words[tiles:], tiles, k, end, out, used)
+        used = list_spikes(words[tiles:], -1, tiles, k, end, out, used)
         k = end
         if not FROM_SIGNAL:
             k = skip_rest(t, s, source, read, k, ticks)

@@ -14,8 +14,11 @@ import numpy as np
 from numpy import float32 as f32
 
 from runtime.errors import ParameterError
-from runtime.kernel_math import HUGE, ZERO
+from runtime.jit.tiles import narrow, peek, store
+from runtime.kernel_math import HUGE, SIMD, ZERO
+from runtime.kernel_spikes import LANES
 from runtime.kernels import PART, bind, inline, seldom, specialised
+from runtime.memory import aligned_copy
 from runtime.models import Model
 from runtime.parameters import Array
 from runtime.streams import Counts, Floats, Ints, Stream, Values
@@ -109,13 +112,15 @@ def build(model: Model, source: Stream, outputs: int, bits: int) -> Stage:
 
 
 def _float_layer(centre: Array, weights: Array, bias: Array, bits: int) -> FloatLayer:
-    if bits == 32:
-        no_codes = weights[:0].astype(np.int8), np.zeros(0, f32)
-        return FloatLayer(centre.astype(f32), weights.astype(f32), *no_codes, bias.astype(f32))
-    by_output, scale = quantise(weights.T, binary=True)
-    codes = np.ascontiguousarray(by_output.T, np.int8)
-    bias = bias - ((centre * scale)[:, None] * codes).sum(axis=0)
-    return FloatLayer(np.zeros(0, f32), weights[:0].astype(f32), codes, scale, bias.astype(f32))
+    codes, scale = weights[:0].astype(np.int8), np.zeros(0, f32)
+    if bits == 8:
+        by_output, scale = quantise(weights.T, binary=True)
+        codes = np.ascontiguousarray(by_output.T, np.int8)
+        bias = bias - ((centre * scale)[:, None] * codes).sum(axis=0)
+        centre, weights = centre[:0], weights[:0]
+    # Aligned, with room behind them for a tile, also where `run` binds them with no engine.
+    centre, weights, bias = (aligned_copy(each.astype(f32)) for each in (centre, weights, bias))
+    return FloatLayer(centre, weights, codes, scale, bias)
 
 
 def reach_of(model: Model, prefix: str, inputs: int) -> Array:
@@ -173,10 +178,19 @@ def _score_rows(
 
 
 @inline
-def project(t: FloatLayer, x: Floats, sums: Floats) -> None:
+def weigh_by_tiles(t: FloatLayer, x: Floats, sums: Floats) -> None:
+    for first in range(0, sums.size, LANES):
+        total = narrow(peek(t.bias, first))
+        for i in range(t.centre.size):
+            total += narrow(peek(t.weights[i], first)) * (x[i] - t.centre[i])
+        store(sums, first, total)
+
+
+@inline
+def weigh_by_fours(t: FloatLayer, x: Floats, sums: Floats) -> None:
+    """The same sums in the same order, for a scalar core, which then loads each less often."""
     for j in range(sums.size):
         sums[j] = t.bias[j]
-    # Four inputs at a time, added in their order: a scalar core then loads each sum less often.
     fours = t.centre.size // 4 * 4
     for i in range(0, fours, 4):
         a = x[i] - t.centre[i]
@@ -189,6 +203,14 @@ def project(t: FloatLayer, x: Floats, sums: Floats) -> None:
     for i in range(fours, t.centre.size):
         for j in range(sums.size):
             sums[j] += (x[i] - t.centre[i]) * t.weights[i, j]
+
+
+@inline
+def project(t: FloatLayer, x: Floats, sums: Floats) -> None:
+    if SIMD:
+        weigh_by_tiles(t, x, sums)
+    else:
+        weigh_by_fours(t, x, sums)
     for i in range(t.scale.size):
         if x[i] != ZERO:  # about half of all rectified units are
             a = x[i] * t.scale[i]

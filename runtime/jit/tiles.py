@@ -17,8 +17,9 @@ from numba.extending import intrinsic, models, overload, register_model
 from runtime.jit.intrinsics import LANES
 
 _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+HAS_AVX512 = "+avx512f" in _FEATURES
 # A tick waits for the one before, so a tile needs four registers' worth to keep a core busy.
-TILE = 64 if "+avx512f" in _FEATURES else 32
+TILE = 64 if HAS_AVX512 else 32
 _IS_AVX2 = TILE == 32 and "+avx2" in _FEATURES
 STACK_WORDS = (1 << 18) // TILE
 _WORD = types.Integer(f"int{TILE}")  # a bit for each unit
@@ -128,6 +129,12 @@ def poke(typing: Any, row: Any, first: Any, tile: Any) -> Any:
 
 
 @intrinsic
+def spread(typing: Any, value: Any) -> Any:
+    """One value for every unit."""
+    return Tile(value)(value), lambda _, builder, __, arguments: _spread(builder, arguments[0])
+
+
+@intrinsic
 def narrow(typing: Any, tile: Any) -> Any:
     """Its first LANES units, for nodes that seldom have more."""
 
@@ -148,14 +155,15 @@ def mask_of(typing: Any, word: Any, like: Any) -> Any:
     return Tile(types.boolean, like.width)(types.int64, like), generate
 
 
+def _call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(returns, [each.type for each in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
 @intrinsic
 def floors(typing: Any, tile: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(arguments[0].type, [arguments[0].type])
-        name = f"llvm.floor.v{tile.width}f32"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
-
-    return tile(tile), generate
+    name = f"llvm.floor.v{tile.width}f32"
+    return tile(tile), lambda _, builder, __, given: _call(builder, name, given[0].type, *given)
 
 
 @intrinsic
@@ -170,7 +178,27 @@ def whole(typing: Any, tile: Any) -> Any:
 
 @intrinsic
 def count_bits(typing: Any, word: Any) -> Any:
-    return types.int64(types.int64), lambda _, builder, __, arguments: builder.ctpop(arguments[0])
+    """Of a whole number, or of each in a tile."""
+    kind, suffix = (word, f"v{word.width}i32") if isinstance(word, Tile) else (types.int64, "i64")
+    name = f"llvm.ctpop.{suffix}"
+    return kind(kind), lambda _, builder, __, given: _call(builder, name, given[0].type, *given)
+
+
+@intrinsic
+def compress(typing: Any, word: Any, first: Any) -> Any:
+    """A tile of 16 that begins with `first + n` for each set bit n of the word's lowest 16.
+
+    It is only for a branch under HAS_AVX512.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word, first = arguments
+        mask = builder.bitcast(builder.trunc(word, ir.IntType(16)), _vector(types.boolean, 16))
+        units = builder.add(_spread(builder, builder.trunc(first, _INDEX), 16), _counting(16))
+        name = "llvm.x86.avx512.mask.compress.v16i32"
+        return _call(builder, name, units.type, units, units, mask) if HAS_AVX512 else units
+
+    return Tile(types.int32, 16)(types.int64, types.int64), generate
 
 
 @intrinsic
@@ -192,9 +220,8 @@ def _packed(builder: Any, mask: Any) -> Any:
         return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, 8)(list(places)))
 
     def pack(name: str, width: int, *halves: Any) -> Any:
-        kind = ir.FunctionType(ir.VectorType(ir.IntType(width), 256 // width), [halves[0].type] * 2)
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.avx2.{name}")
-        return builder.call(function, halves)
+        narrower = ir.VectorType(ir.IntType(width), 256 // width)
+        return _call(builder, f"llvm.x86.avx2.{name}", narrower, *halves)
 
     eight = ir.VectorType(_INDEX, 8)
     wide = builder.sext(mask, _vector(types.int32))

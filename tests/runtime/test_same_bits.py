@@ -163,6 +163,23 @@ def test_channels_in_tiles(bands, order):
         check(chain(channels=2, **front, **node), np.random.default_rng(bands), in_c=True)
 
 
+@pytest.mark.parametrize(
+    "front",
+    [
+        {"poisson": {"size": 70, "low": 0, "high": 2}},
+        {"filter_bank": {"bands": 20, "low": 5, "high": 400}, "adm": ADM},
+    ],
+    ids="+".join,
+)
+def test_a_reservoir_counts_busy_ticks_by_masks(front):
+    """The C delivers every spike. A modulator's unit may spike twice in a tick."""
+    neurons = {"excitatory": 130, "inhibitory": 20, "input_fan_out": 40, "input_gain": 3}
+    plan = check(chain(channels=2, **front, reservoir=neurons), np.random.default_rng(0), in_c=True)
+    masks = plan.steps[-1].program.tables.masks
+    assert masks.worth < 10
+    assert len(masks.repeats)
+
+
 def test_spikes_that_another_reads_stay_listed():
     graph = chain(adm=ADM, count={"window": 0.01}, outputs=["adm", "count"])
     assert not fused(make_plan(load_graph(graph))).steps[-1].tallies
