@@ -4,7 +4,6 @@ import numpy as np
 from numpy import float32 as f32
 from numpy.typing import NDArray
 
-from runtime.kernels import inline
 from runtime.parameters import Array
 from runtime.streams import Floats
 
@@ -24,14 +23,3 @@ def quantise(weights: Array, bits: int = 8, *, binary: bool = False) -> tuple[We
     else:
         scale[np.all(weights == np.clip(np.round(weights), -128, 127), axis=0)] = 1
     return np.round(weights / scale).astype(np.int8), scale.astype(f32)
-
-
-@inline
-def weight(weights: Weights, scale: Floats, row: int, j: int) -> f32:
-    return f32(weights[row, j]) * scale[j] if scale.size > 0 else f32(weights[row, j])
-
-
-@inline
-def add_row(current: Floats, weights: Weights, scale: Floats, row: int) -> None:
-    for j in range(current.size):
-        current[j] += weight(weights, scale, row, j)

@@ -5,10 +5,10 @@ import numpy as np
 from runtime.kernel_math import SIMD
 from runtime.kernel_spikes import Totals
 from runtime.kernels import PART, inline, specialised
-from runtime.memory import zeros
-from runtime.node import Node, Program
-from runtime.parameters import Duration, parameter, whole_ticks
+from runtime.node import Program
 from runtime.streams import Counters, FrameBuffer, Ints, SpikeBuffer, Stream
+
+from ._windows import CLOSING, OPENING, Windowed, next_window
 
 
 class Tables(NamedTuple):
@@ -18,8 +18,8 @@ class Tables(NamedTuple):
 class State(NamedTuple):
     total: Totals
     at_opening: Totals  # the totals when each open window began: a ring
-    wait: Ints  # ticks until the next window opens, and until the next one closes
-    slot: Ints  # where in the ring those two are
+    wait: Ints
+    slot: Ints
 
 
 class IntegerState(NamedTuple):
@@ -30,13 +30,12 @@ class IntegerState(NamedTuple):
     saturated: Counters
 
 
-OPENING, CLOSING = range(2)
 MOST = 32767  # that an int16 frame holds
 SATURATED = f"counts were over {MOST:,}, and were held there; shorten the window"
 INTEGER = False  # true in the kernels for such frames
 
 
-class Count(Node):
+class Count(Windowed):
     """Spikes per unit in a sliding window.
 
     The frame at time t counts the spikes revealed by the samples from t - window up to, and
@@ -50,37 +49,16 @@ class Count(Node):
     types = ("float32", "int16")
     example = "window: 50 ms, hop: 20 ms"
 
-    window: Duration = parameter("The length of a window.")
-    hop: Duration | None = parameter("The time between frames; by default, the window.", None)
-
     def build(self, source: Stream) -> Program:
-        hop = whole_ticks("hop" if self.hop else "window", self.hop or self.window, source.rate)
-        open_windows = -(-round(self.window * source.rate) // hop)
-        ring = zeros((open_windows, source.width), np.uint32, blame="window")
-        window = whole_ticks("window", self.window, source.rate)
-        state = State(
-            np.zeros(source.width, np.uint32),
-            ring,
-            np.array([hop, window], np.int32),
-            np.array([1 % open_windows, 0], np.int32),
-        )
-        output = Stream(
-            "frames",
-            source.width,
-            source.rate,
-            spacing=hop,
-            first=window,
-            reach=window,
-            type=source.type,
-        )
+        state = State(np.zeros(source.width, np.uint32), *self.ring(source, np.uint32))
         is_integer = source.type == "int16"
         passing = specialised(pass_ticks, INTEGER=is_integer)
         return Program(
-            output,
+            self.frames(source, type=source.type),
             specialised(step, pass_ticks=passing),
-            Tables(hop),
+            Tables(hop=self.steps(source)[1]),
             IntegerState(*state, np.zeros(1, np.int64)) if is_integer else state,
-            delay=(window + hop) / source.rate,
+            delay=self.delay(source),
             counters={"saturated": SATURATED} if is_integer else {},
             behind_tally=lambda tally: specialised(step_fused, tally=tally, pass_ticks=passing),
         )
@@ -100,18 +78,11 @@ def pass_ticks(t: Tables, s: Any, out: FrameBuffer, run: int, done: int) -> None
             out.values[frame, unit] = spikes if INTEGER else np.float32(spikes)
         out.tick[frame] = done
         out.used[0] = frame + 1
-        next_window(t, s, CLOSING)
+        next_window(s, CLOSING, t.hop, s.at_opening.shape[0])
     if s.wait[OPENING] == 0:
         for unit in range(s.total.size):
             s.at_opening[s.slot[OPENING], unit] = s.total[unit]
-        next_window(t, s, OPENING)
-
-
-@inline
-def next_window(t: Tables, s: State, edge: int) -> None:
-    s.wait[edge] = t.hop
-    slot = s.slot[edge]
-    s.slot[edge] = slot + 1 if slot < s.at_opening.shape[0] - 1 else 0
+        next_window(s, OPENING, t.hop, s.at_opening.shape[0])
 
 
 def step(

@@ -12,6 +12,7 @@ from ._lif import integers
 from ._lif.population import Population
 from ._lif.ticks import NEVER, RECURRENT, THRESHOLD, Tables, at_rest, fresh_state
 from ._lif.tiles import choose_kernel
+from ._lif.variants import build_variant
 from ._weights import quantise
 
 
@@ -30,6 +31,10 @@ class Lif(Population):
     With `once`, the population's first spike opens a burst of that length, in which no neuron
     spikes twice. When it closes, all state returns to 0 and every neuron is armed again. So an
     endless stream is cut into stimuli with no onset signal.
+
+    `mismatch` multiplies each time constant by a normal draw around 1, and by no less than 0.1.
+    With `bits: 8`, a neuron's weights of each kind are rounded to 127ths of the largest, unless
+    they are whole numbers from -128 to 127.
 
     The parameters from `reset_by` on give the neurons of training frameworks. A node that sets
     none of them does not pay for them.
@@ -50,14 +55,13 @@ class Lif(Population):
             key = next(iter(self.variants()), "in")
             cause = "has no integer form" if self.variants() else "takes only spikes in integers"
             raise ParameterError(key, f"{cause}; change it, or set input.type to float32")
-        if self.variants():
-            from ._lif.variants import build_variant
-
-            return build_variant(self, source)
-        if np.any(self.per_neuron("reset") >= self.per_neuron("threshold")):
+        reset, threshold = self.per_neuron("reset"), self.per_neuron("threshold")
+        if self.reset_by == "value" and np.any(reset >= threshold):
             raise ParameterError("threshold", "must be above reset")
         if source.kind == "signal" and self.inhibition is not None:
             raise ParameterError("inhibition", "needs spikes; give a signal negative weights")
+        if self.variants():
+            return build_variant(self, source)
         output = Stream("spikes", self.size, source.rate, per_tick=self.size, type=source.type)
         program = (integers.build if is_integer else _build_floats)(self, source, output)
         tables = program.tables

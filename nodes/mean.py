@@ -1,4 +1,3 @@
-from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -8,12 +7,12 @@ from runtime.errors import ParameterError
 from runtime.fixed_point import multiplier_and_shift, rescale, round_shift, saturate16
 from runtime.kernel_math import HUGE, SIMD, log32
 from runtime.kernels import PART, inline, specialised
-from runtime.memory import zeros
-from runtime.node import Node, Program
-from runtime.parameters import Duration, parameter, whole_ticks
+from runtime.node import Program
+from runtime.parameters import parameter
 from runtime.streams import FrameBuffer, Ints, SignalBuffer, Stream, Values
 
-OPENING, CLOSING = range(2)
+from ._windows import CLOSING, OPENING, Windowed, next_window
+
 SILENCE = f32(1e-20)  # keeps a logarithm finite
 
 
@@ -31,12 +30,12 @@ class Tables(NamedTuple):
 class State(NamedTuple):
     run: Values  # each channel's sum since the last window opened or closed
     sums: Values  # [open windows, channels]: a ring
-    wait: Ints  # steps until the next window opens, and until the next one closes
-    slot: Ints  # where in the ring those two are
+    wait: Ints
+    slot: Ints
     is_full: Ints  # [1]: whether a window has closed
 
 
-class Mean(Node):
+class Mean(Windowed):
     """The mean of a signal or of frames over a sliding window.
 
         value = (x[t - window] + ... + x[t - 1]) / window
@@ -53,56 +52,32 @@ class Mean(Node):
     pacing = ("hop",)
     example = "window: 50 ms, hop: 20 ms, partial: true"
 
-    window: Duration = parameter("The length of a window.")
-    hop: Duration | None = parameter("The time between frames; by default, the window.", None)
     partial: bool = parameter("A stream shorter than the window gives its mean as it ends.", False)
     of: Literal["value", "log_energy"] = parameter(
         "`log_energy` gives the natural logarithm of the mean of x².", "value"
     )
 
     def build(self, source: Stream) -> Program:
-        is_signal, spacing = source.kind == "signal", source.spacing
+        is_signal, is_integer = source.kind == "signal", source.type == "int16"
         if not is_signal and source.first is None:
             raise ParameterError("in", "a mean needs a signal or evenly spaced frames")
-        window, hop = (
-            max(round(whole_ticks(name, seconds or self.window, source.rate) / spacing), 1)
-            for name, seconds in (("window", self.window), ("hop", self.hop))
-        )
-        open_windows = -(-window // hop)
-        is_integer, dropped = source.type == "int16", max(window.bit_length() - 16, 0)
         if is_integer and self.of != "value":
             raise ParameterError("of", f"{self.of} has no integer form; use a half_bands node")
-        number = np.int32 if is_integer else f32
-        state = State(
-            np.zeros(source.width, number),
-            zeros((open_windows, source.width), number, blame="window"),
-            np.array([hop, window], np.int32),
-            np.array([1 % open_windows, 0], np.int32),
-            np.zeros(1, np.int32),
-        )
-        earlier = (window - 1) * spacing
-        output = Stream(
-            "frames",
-            source.width,
-            source.rate,
-            spacing=hop * spacing,
-            first=(source.first or 1) + earlier,
-            reach=source.reach + earlier,
-        )
-        if is_integer:
-            output = replace(output, type="int16", scale=source.scale, offset=source.offset)
+        window, hop = self.steps(source)
+        number, dropped = np.int32 if is_integer else f32, max(window.bit_length() - 16, 0)
+        run, is_full = np.zeros(source.width, number), np.zeros(1, np.int32)
         term, whole, part = _INTEGERS if is_integer else _FLOATS
         rescaling = multiplier_and_shift(2**dropped / window)
         return Program(
-            output,
+            self.frames(source, type=source.type, scale=source.scale, offset=source.offset),
             specialised(
                 step_signal if is_signal else step_frames,
                 term=term,
                 turn=specialised(turn, of_window=whole),
             ),
             Tables(hop, f32(1 / window), window, self.of == "log_energy", dropped, *rescaling),
-            state,
-            delay=(window + hop) * spacing / source.rate,
+            State(run, *self.ring(source, number), is_full),
+            delay=self.delay(source),
             finish=specialised(finish, of_part=part) if self.partial else None,
         )
 
@@ -156,8 +131,7 @@ def turn(t: Tables, s: State, out: FrameBuffer, tick: int) -> None:
         s.is_full[0] = 1
     for edge in range(2):
         if s.wait[edge] == 0:
-            s.wait[edge] = t.hop
-            s.slot[edge] = s.slot[edge] + 1 if s.slot[edge] < s.sums.shape[0] - 1 else 0
+            next_window(s, edge, t.hop, s.sums.shape[0])
 
 
 def step_signal(

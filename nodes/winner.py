@@ -7,9 +7,8 @@ from pydantic import PlainValidator
 from runtime.errors import ParameterError
 from runtime.kernel_math import HUGE, ONE, ZERO, exp32
 from runtime.kernels import inline
-from runtime.memory import zeros
-from runtime.node import Node, Program
-from runtime.parameters import Duration, parameter, whole_ticks
+from runtime.node import Program
+from runtime.parameters import parameter
 from runtime.quantities import counted
 from runtime.streams import (
     ANSWERED,
@@ -22,8 +21,9 @@ from runtime.streams import (
     Stream,
 )
 
+from ._windows import CLOSING, OPENING, Windowed, next_window
+
 COUNT, MEAN, PEAK, LAST = range(4)
-OPENING, CLOSING = range(2)
 
 
 class Tables(NamedTuple):
@@ -36,8 +36,8 @@ class Tables(NamedTuple):
 class State(NamedTuple):
     recent: Floats  # each unit's score since a window last opened or closed
     scores: Floats  # the same for each open window: a ring
-    wait: Ints  # ticks until the next window opens, and until the next one closes
-    slot: Ints  # where in the ring those two are
+    wait: Ints
+    slot: Ints
 
 
 def _labels(value: object) -> tuple[str, ...]:
@@ -51,7 +51,7 @@ def _labels(value: object) -> tuple[str, ...]:
     return labels
 
 
-class Winner(Node):
+class Winner(Windowed):
     """A decision with nothing to train: the unit with most spikes, or the highest channel.
 
         spikes:  p = count / sum of all counts
@@ -66,12 +66,12 @@ class Winner(Node):
     emits = "frames"
     example = "window: 50 ms, hop: 20 ms"
 
-    window: Duration = parameter("The length of a window.")
-    hop: Duration | None = parameter("The time between decisions; by default, the window.", None)
     labels: Annotated[tuple[str, ...], PlainValidator(_labels)] | None = parameter(
         "A class for each unit or channel; by default their numbers.", None
     )
-    score: Literal["peak", "mean", "last"] = parameter("How a signal is scored.", "peak")
+    score: Literal["peak", "mean", "last"] = parameter(
+        "What counts of a signal: its `peak`, `mean` or `last` value.", "peak"
+    )
 
     def build(self, source: Stream) -> Program:
         width = source.width
@@ -82,31 +82,15 @@ class Winner(Node):
             raise ParameterError(
                 "labels", f"names {counted(len(labels), 'classes')} for {counted(width, 'units')}"
             )
-        window = whole_ticks("window", self.window, source.rate)
-        hop = whole_ticks("hop", self.hop, source.rate) if self.hop else window
+        window, hop = self.steps(source)
         measure = {"peak": PEAK, "mean": MEAN, "last": LAST}[self.score]
         measure = COUNT if source.kind == "spikes" else measure
         tables = Tables(hop, measure, -HUGE if measure in (PEAK, LAST) else ZERO, f32(1 / window))
-        scores = zeros((-(-window // hop), width), f32, blame="window")
-        scores[0] = tables.empty
-        state = State(
-            np.full(width, tables.empty, f32),
-            scores,
-            np.array([hop, window], np.int32),
-            np.array([1 % len(scores), 0], np.int32),
-        )
-        output = Stream(
-            "frames",
-            width,
-            source.rate,
-            spacing=hop,
-            first=window,
-            reach=window,
-            labels=labels,
-            limit=1,  # any limit lets it refuse; its scores are all 0
-        )
+        state = State(np.full(width, tables.empty, f32), *self.ring(source, f32))
+        state.scores[0] = tables.empty
+        output = self.frames(source, labels=labels, limit=1)  # any limit lets it refuse
         kernel = step_spikes if source.kind == "spikes" else step_signal
-        return Program(output, kernel, tables, state, delay=(window + hop) / source.rate)
+        return Program(output, kernel, tables, state, delay=self.delay(source))
 
 
 @inline
@@ -155,8 +139,7 @@ def end_tick(t: Tables, s: State, out: AnswerBuffer, k: int) -> None:
                 s.scores[s.slot[OPENING], j] = t.empty
         for edge in range(2):
             if s.wait[edge] == 0:
-                s.wait[edge] = t.hop
-                s.slot[edge] = np.uint32(s.slot[edge] + 1) % s.scores.shape[0]
+                next_window(s, edge, t.hop, s.scores.shape[0])
 
 
 def step_spikes(

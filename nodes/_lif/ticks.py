@@ -14,7 +14,7 @@ from runtime.kernel_spikes import LANES, at_least, lowest_bit, padded
 from runtime.kernels import inline
 from runtime.streams import Floats, Ints, SignalBuffer, SpikeBuffer
 
-from .._weights import Weights, add_row, weight
+from .._weights import Weights
 
 
 class Tables(NamedTuple):
@@ -71,8 +71,14 @@ def flush_all(t: Tables, s: State, tick: int) -> None:
 
 
 @inline
+def weight(weights: Weights, scale: Floats, row: int, j: int) -> f32:
+    return f32(weights[row, j]) * scale[j] if scale.size > 0 else f32(weights[row, j])
+
+
+@inline
 def receive(s: State, current: Floats, weights: Weights, scale: Floats, row: int) -> None:
-    add_row(current, weights, scale, row)
+    for j in range(current.size):
+        current[j] += weight(weights, scale, row, j)
 
 
 @inline

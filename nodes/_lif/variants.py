@@ -8,7 +8,7 @@ difference equation of the training frameworks, and meets a threshold exactly wh
     i -= decay i
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import float32 as f32
@@ -16,7 +16,7 @@ from numpy import float32 as f32
 from runtime.errors import ParameterError
 from runtime.kernel_math import HUGE, ONE, ZERO, flush, flush_due
 from runtime.kernel_spikes import LANES, at_least, lowest_bit, padded
-from runtime.kernels import Kernel, inline
+from runtime.kernels import inline, specialised
 from runtime.node import Program, Synapses
 from runtime.parameters import Array
 from runtime.streams import Counters, Floats, Ints, SignalBuffer, SpikeBuffer, Stream
@@ -44,11 +44,12 @@ class Tables(NamedTuple):
     subtracts: int
     delays: int
     into_synapse: int
-    before_reset: int
     max_spikes: f32
 
 
 LEAK, BIAS, THRESHOLD, DECAY = range(4)
+SPIKES, VOLTAGE, BEFORE_RESET = range(3)
+FROM_SIGNAL, OUTPUT = False, SPIKES  # each copy of the kernel gets its own
 
 
 class State(NamedTuple):
@@ -65,7 +66,7 @@ class State(NamedTuple):
 
 
 def build_variant(node: Population, source: Stream) -> Program:
-    _check(node, source)
+    _check(node)
     size, none = node.size, np.zeros(0, f32)
     membrane, synapse, inhibitory = node.decay_rates(source.rate)
 
@@ -104,7 +105,6 @@ def build_variant(node: Population, source: Stream) -> Program:
         subtracts=int(node.reset_by == "subtract"),
         delays=int(node.reset_delay),
         into_synapse=int(into_synapse),
-        before_reset=int(node.output == "voltage_before_reset"),
         max_spikes=f32(node.max_spikes),
     )
     state = State(
@@ -131,23 +131,19 @@ def build_variant(node: Population, source: Stream) -> Program:
         Synapses.of(tables.inhibition),
         Synapses.of(tables.recurrent, recurrent=True),
     )
-    kernel = _KERNELS[source.kind, output.kind]
+    gives = {"spikes": SPIKES, "voltage": VOLTAGE, "voltage_before_reset": BEFORE_RESET}
+    kernel = specialised(step, FROM_SIGNAL=source.kind == "signal", OUTPUT=gives[node.output])
     return Program(output, kernel, tables, state, counters=counters, synapses=synapses)
 
 
-def _check(node: Population, source: Stream) -> None:
-    threshold = node.per_neuron("threshold")
+def _check(node: Population) -> None:
     if node.once:
         raise ParameterError("once", f"cannot be combined with {node.variants()[0]}")
-    if source.kind == "signal" and node.inhibition is not None:
-        raise ParameterError("inhibition", "needs spikes; give a signal negative weights")
-    if node.reset_by == "value" and np.any(node.per_neuron("reset") >= threshold):
-        raise ParameterError("threshold", "must be above reset")
     if node.reset_by != "value" and node.reset.any():
         raise ParameterError("reset", f"has no effect with reset_by: {node.reset_by}; leave it out")
     if node.refractory.any() and (node.reset_by != "value" or node.reset_delay):
         raise ParameterError("refractory", "holds v at reset: it needs reset_by: value, undelayed")
-    if node.max_spikes > 1 and threshold.min() <= 0:
+    if node.max_spikes > 1 and node.threshold.min() <= 0:
         raise ParameterError("threshold", "must be positive for several spikes in a tick")
     if node.size * node.max_spikes >= 2**31:
         raise ParameterError("max_spikes", "allows over 2^31 spikes in a tick; lower it")
@@ -261,9 +257,7 @@ def fire(t: Tables, s: State, tick: int) -> None:
 
 
 @inline
-def give_spikes(t: Tables, s: State, out: SpikeBuffer, start: int, k: int) -> None:
-    integrate(t, s)
-    fire(t, s, start + k)
+def give_spikes(s: State, out: SpikeBuffer, k: int) -> None:
     used = out.used[0]
     for n in range(s.firing[0]):
         for _ in range(int(s.spikes[n])):
@@ -274,60 +268,25 @@ def give_spikes(t: Tables, s: State, out: SpikeBuffer, start: int, k: int) -> No
 
 
 @inline
-def copy_voltage(s: State, out: SignalBuffer, k: int) -> None:
+def give_voltage(s: State, out: SignalBuffer, k: int) -> None:
     for j in range(s.i.size):  # an overflow must not reach the nodes behind
         out.values[k, j] = s.v[j] if abs(s.v[j]) < HUGE else ZERO
 
 
-@inline
-def give_voltage(t: Tables, s: State, out: SignalBuffer, start: int, k: int) -> None:
-    integrate(t, s)
-    if t.before_reset > 0:
-        copy_voltage(s, out, k)
-    fire(t, s, start + k)
-    if t.before_reset == 0:
-        copy_voltage(s, out, k)
-
-
-def step_spikes(
-    t: Tables, s: State, source: SpikeBuffer, out: SpikeBuffer, start: int, ticks: int
-) -> None:
+def step(t: Tables, s: State, source: Any, out: Any, start: int, ticks: int) -> None:
     read = 0
-    out.used[0] = 0
+    if OUTPUT == SPIKES:
+        out.used[0] = 0
     for k in range(ticks):
-        read = take_spikes(t, s, source, read, k)
-        give_spikes(t, s, out, start, k)
-
-
-def step_signal(
-    t: Tables, s: State, source: SignalBuffer, out: SpikeBuffer, start: int, ticks: int
-) -> None:
-    out.used[0] = 0
-    for k in range(ticks):
-        take_signal(t, s, source, k)
-        give_spikes(t, s, out, start, k)
-
-
-def step_spikes_to_voltage(
-    t: Tables, s: State, source: SpikeBuffer, out: SignalBuffer, start: int, ticks: int
-) -> None:
-    read = 0
-    for k in range(ticks):
-        read = take_spikes(t, s, source, read, k)
-        give_voltage(t, s, out, start, k)
-
-
-def step_signal_to_voltage(
-    t: Tables, s: State, source: SignalBuffer, out: SignalBuffer, start: int, ticks: int
-) -> None:
-    for k in range(ticks):
-        take_signal(t, s, source, k)
-        give_voltage(t, s, out, start, k)
-
-
-_KERNELS: dict[tuple[str, str], Kernel] = {
-    ("spikes", "spikes"): step_spikes,
-    ("signal", "spikes"): step_signal,
-    ("spikes", "signal"): step_spikes_to_voltage,
-    ("signal", "signal"): step_signal_to_voltage,
-}
+        if FROM_SIGNAL:
+            take_signal(t, s, source, k)
+        else:
+            read = take_spikes(t, s, source, read, k)
+        integrate(t, s)
+        if OUTPUT == BEFORE_RESET:
+            give_voltage(s, out, k)
+        fire(t, s, start + k)
+        if OUTPUT == VOLTAGE:
+            give_voltage(s, out, k)
+        if OUTPUT == SPIKES:
+            give_spikes(s, out, k)
