@@ -19,7 +19,9 @@ class State(NamedTuple):
 
 
 class AdmDecoder(Node):
-    """The staircase that `adm` follows: initial + delta (up spikes - down spikes), with no delay.
+    """The staircase that `adm` follows, with no delay.
+
+        y = initial + delta (up spikes - down spikes)
 
     Units 2c and 2c+1 give channel c. Spikes do not carry the first sample: with that as
     `initial`, the output is within delta of the signal wherever the encoder did not saturate.

@@ -31,7 +31,7 @@ class Delay(Node):
     emits = "signal"
     example = "delay: 7 ms"
 
-    delay: Delays = parameter("One value, or one for each channel or unit.")
+    delay: Delays = parameter("The delay, by channel or unit.")
 
     def output_kind(self, source: Kind) -> Kind:
         return source

@@ -32,7 +32,7 @@ class State(NamedTuple):
 
 
 class Habit(Node):
-    """How each event differs from the stream's own habit, which carries over to a new wearer.
+    """How each event differs from the stream's usual one, which carries over to a new wearer.
 
     It keeps the mean interval between frames and the usual frame u, a running median, over about
     the last `events`. For a frame x it gives:
@@ -52,8 +52,8 @@ class Habit(Node):
     emits = "frames"
     example = "events: 8, difference: true"
 
-    events: Size = parameter("About how many events the habit remembers.", 32)
-    passes: Whole = parameter("How many values at a frame's end are only passed on, last.", 0)
+    events: Size = parameter("About how many events it remembers.", 32)
+    passes: Whole = parameter("How many of a frame's last values pass through unchanged.", 0)
     difference: bool = parameter("Also give the frame less the usual one.", False)
 
     def build(self, source: Stream) -> Program:

@@ -60,7 +60,8 @@ class Level(Learner):
     """A level encoder: rectify, integrate and fire, so that the spike rate tells the level.
 
     Channel c gives unit c. Its level x is |input|: a frame's value, or a signal's mean over a
-    hop. Each hop adds rate × hop × f(x) to a charge, and a spike takes 1 away.
+    hop. Each hop adds rate × hop × f(x) to a charge, and a spike takes 1 away. Spikes over
+    `max_spikes` come later.
 
         f = x / typical                                          compress: none
         f = log(1 + depth × x / typical) / log(1 + depth)        compress: log
@@ -85,23 +86,27 @@ class Level(Learner):
     types = ("float32", "int16")
     example = "rate: 200 Hz, floor: 1 s, margin: 1.2"
 
-    rate: Frequency = parameter("Spikes a second from a channel whose f is 1.", "30 Hz")
+    rate: Frequency = parameter(
+        "Scales the spike rate. With no `floor`, a typical level gives this.", "30 Hz"
+    )
     compress: Literal["log", "none"] = parameter("`log` keeps loud input sparse.", "log")
     typical: Annotated[Positives | None, Auto] = parameter(
         "The usual level, by channel; `auto` learns the median over the recordings.", "auto"
     )
     depth: Annotated[Positive, Field(ge=1, le=1e6)] = parameter(
-        "With `log` and no `floor`: the logarithm holds down to this many times under typical.", 1
+        "With no `floor`: how many times under `typical` the logarithm reaches.", 1
     )
     floor: Duration | None = parameter(
-        "Follow the noise, with this memory; over twice the longest event.", None
+        "Follow the noise, with a memory of over twice the longest event.", None
     )
     margin: Positive = parameter("With `floor`: how many times the noise a level must be.", 3)
     range: Annotated[Positive, Field(gt=1)] = parameter(
         "With `floor`: levels this many times under the peak make no spikes.", 300
     )
-    hop: Duration | None = parameter("For a signal: the time between steps; one tick.", None)
-    max_spikes: Size = parameter("The most from a channel in one hop; more come later.", 4)
+    hop: Duration | None = parameter(
+        "For a signal: the time between steps, by default one tick.", None
+    )
+    max_spikes: Size = parameter("The most from a channel in one hop.", 4)
 
     @property
     def learns(self) -> bool:

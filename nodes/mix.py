@@ -23,7 +23,7 @@ class State(NamedTuple):
 
 
 class Mix(Node):
-    """Weighted sums of channels, or of filtered spikes: with `tem` behind it, one layer.
+    """Weighted sums of channels, or of filtered spikes.
 
     A signal gives y = x @ weights. A spike of unit i at time s adds
     weights[i] exp(-(t - s) / tau) from then on, where s may lie between ticks.

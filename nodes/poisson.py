@@ -51,7 +51,8 @@ class Poisson(Learner):
 
     Each tick is one Bernoulli trial for each unit, and one Gaussian draw for each channel.
     Channel c gives units c × size onward. Above `high` the rate goes on rising, up to a spike in
-    every tick. Draws depend only on the seed, the unit and the tick.
+    every tick. Draws depend only on the seed, the unit and the tick. Training takes the greatest
+    value as `high`, and puts `low` a tenth of the range under the least.
     """
 
     accepts = ("signal",)
@@ -60,11 +61,10 @@ class Poisson(Learner):
 
     size: Size = parameter("Units for each channel.", 1)
     low: Annotated[Numbers | None, Auto] = parameter(
-        "The value that gives no spikes; `auto` learns it, a tenth of the range under the least.",
-        "auto",
+        "The value that gives no spikes; `auto` learns it.", "auto"
     )
     high: Annotated[Numbers | None, Auto] = parameter(
-        "The value that gives `max_rate`; `auto` learns the greatest.", "auto"
+        "The value that gives `max_rate`; `auto` learns it.", "auto"
     )
     max_rate: Annotated[Frequency | None, Auto] = parameter(
         "`auto` is 0.8 × the tick rate.", "auto"

@@ -30,7 +30,9 @@ class State(NamedTuple):
 
 
 class SignalToError(Node):
-    """How well a signal was reconstructed: 10 log10(Σ x² / Σ (y - x)²) dB for each window.
+    """How well a signal was reconstructed, in dB for each window.
+
+        value = 10 log10(Σ x² / Σ (y - x)²)
 
     Give it `in: [reference, reconstruction]`: the first half of the channels is x, and the second
     half is y, which comes `delay` late. The first window opens after `delay`, and a last one that

@@ -18,7 +18,7 @@ class State(NamedTuple):
 
 
 class Synapse(Node):
-    """A first-order low-pass filter on each channel: a signal's way through a current synapse.
+    """A first-order low-pass filter on each channel.
 
         tau dy/dt = -y + x
 
@@ -29,7 +29,7 @@ class Synapse(Node):
     emits = "signal"
     example = "tau: 5 ms"
 
-    tau: Durations = parameter("The time constant: one value, or one for each channel.", "5 ms")
+    tau: Durations = parameter("The time constant, by channel.", "5 ms")
 
     def build(self, source: Stream) -> Program:
         tau = per_unit("tau", self.tau, source.width, "channels")

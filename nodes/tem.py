@@ -37,6 +37,7 @@ class Tem(Node):
 
     A signal under -bias runs the integrator down, but no further than the bias makes up in
     0.25 s or 64 ticks, whichever is longer, so that an overload does not silence it for long.
+    By default the channels share 1,024 spikes a tick, with at least 32 each.
     """
 
     accepts = ("signal",)
@@ -47,7 +48,7 @@ class Tem(Node):
     delta: Positives = parameter("The threshold, by channel.")
     bias: Numbers = parameter("Added to the signal, by channel; keep it over the signal's peak.")
     max_spikes: Annotated[Size | None, Auto] = parameter(
-        "The most spikes from a channel in one tick; `auto` shares 1024, at least 32 each.", "auto"
+        "The most spikes from a channel in one tick.", "auto"
     )
 
     def build(self, source: Stream) -> Program:

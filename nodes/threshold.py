@@ -25,7 +25,7 @@ class Threshold(Node):
     emits = "spikes"
     example = "threshold: 0.5"
 
-    threshold: Numbers = parameter("One value, or one for each channel.")
+    threshold: Numbers = parameter("The level, by channel.")
 
     def build(self, source: Stream) -> Program:
         threshold = per_unit("threshold", self.threshold, source.width, "channels")

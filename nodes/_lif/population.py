@@ -26,34 +26,28 @@ from runtime.streams import Ints, Kind
 
 class Population(Node):
     size: Size = parameter("The number of neurons.")
-    weights: Numbers = parameter("`[inputs, size]`; may be negative.")
+    weights: Numbers = parameter("The `[inputs, size]` weights, which may be negative.")
     tau_mem: Durations = parameter("The membrane's time constant.", "20 ms")
     tau_syn: Durations = parameter("The synapse's time constant.", "5 ms")
-    threshold: Numbers = parameter("The v at which a neuron spikes.", 1)
+    threshold: Numbers = parameter("The voltage v at which a neuron spikes.", 1)
     reset: Numbers = parameter("The v after a spike.", 0)
     bias: Numbers = parameter("A constant drive.", 0)
-    refractory: Delays = parameter("The wait after a spike, rounded to whole ticks.", 0)
-    once: Duration | None = parameter("The length of a burst of one spike a neuron.", None)
+    refractory: Delays = parameter("The wait after a spike.", 0)
+    once: Duration | None = parameter("The time in which each neuron may spike only once.", None)
     recurrent: Numbers | None = parameter("`[size, size]` weights, from row to column.", None)
     inhibition: NonNegatives | None = parameter(
         "`[inputs, size]` weights of a second, inhibitory synapse.", None
     )
     tau_inh: Durations = parameter("That synapse's time constant.", "5 ms")
     mismatch: NonNegative = parameter(
-        "Each time constant of each neuron is multiplied by its own draw from a normal "
-        "distribution with mean 1 and this deviation (at least 0.1).",
-        0,
+        "How much time constants vary between neurons, as a relative standard deviation.", 0
     )
     gain_mismatch: NonNegative = parameter("The same for each neuron's input weights.", 0)
     seed: Seed = parameter("Chooses the mismatch.", 0)
-    start_current: Numbers = parameter("The i at the start of a stream.", 0)
-    bits: Literal[8, 32] = parameter(
-        "With 8, each neuron's weights of each kind are rounded to whole 127ths of the largest, "
-        "and take a quarter of the memory. Whole numbers from -128 to 127 stay as they are.",
-        32,
-    )
+    start_current: Numbers = parameter("The current i at the start of a stream.", 0)
+    bits: Literal[8, 32] = parameter("The size of a weight; 8 takes a quarter of the memory.", 32)
     reset_by: Literal["value", "subtract", "none"] = parameter(
-        "A spike sets v to `reset`, subtracts the threshold from v, or leaves v alone.", "value"
+        "`subtract` takes the threshold from v at a spike, and `none` leaves v alone.", "value"
     )
     reset_delay: bool = parameter("Reset after the next tick's input, not at once.", False)
     double_threshold: bool = parameter(
@@ -68,7 +62,7 @@ class Population(Node):
     min_voltage: Numbers | None = parameter("The lowest v that a tick can end with.", None)
     start_voltage: Numbers | None = parameter("The v at the start of a stream, if not 0.", None)
     output: Literal["spikes", "voltage", "voltage_before_reset"] = parameter(
-        "What the node gives. A voltage is a signal, with a channel for each neuron.", "spikes"
+        "`voltage` and `voltage_before_reset` give a signal in place of spikes.", "spikes"
     )
 
     def variants(self) -> list[str]:

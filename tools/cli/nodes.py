@@ -13,8 +13,14 @@ if TYPE_CHECKING:
 
 _INTRODUCTION = """# Nodes
 
-Written by `runtime nodes --markdown`. A node works in float32 unless other types are named.
-`runtime nodes TYPE` prints its equations and its full description."""
+`runtime nodes --markdown` writes this page, and `runtime nodes TYPE` prints a node's equations and
+its full description. In a graph, a node's parameters follow its type and its input:
+
+```yaml
+encoder: {type: adm, in: input, delta: 0.1}
+```
+
+Each parameter's default is in brackets. A node works in float32 unless other types are named."""
 _HEADINGS = ("parameter", "default", "meaning")
 
 
@@ -38,7 +44,7 @@ def nodes(
             notice(f"'{each}' is left out: {error}")
     if markdown:
         print(_INTRODUCTION)
-        print(*(_markdown(each, kind) for each, kind in types.items()), sep="\n")
+        print(*(_markdown(each, kind, types) for each, kind in types.items()), sep="\n")
     elif name:
         kind = types[name]
         rows = [_HEADINGS, *_parameters(kind)]
@@ -88,9 +94,16 @@ def _parameters(kind: "type[Node]") -> list[tuple[str, str, str]]:
     ]
 
 
-def _markdown(name: str, kind: "type[Node]") -> str:
-    rows = [(f"`{key}`", default, text) for key, default, text in _parameters(kind)]
-    return (
-        f"\n## {name}\n\n{_summary(kind)} ({_ports(kind)})\n\n"
-        f"```yaml\n{_example(name, kind)}\n```\n\n" + tables.markdown([_HEADINGS, *rows])
-    )
+def _markdown(name: str, kind: "type[Node]", types: "dict[str, type[Node]]") -> str:
+    rows = _parameters(kind)
+    parts = [f"\n## {name}", f"{_summary(kind)} ({_ports(kind)})"]
+    for other, base in types.items():
+        if base in kind.__bases__:
+            shared = _parameters(base)
+            keys = ", ".join(f"`{row[0]}`" for row in rows if row in shared)
+            parts.append(f"These are as in [`{other}`](#{other}): {keys}.")
+            rows = [row for row in rows if row not in shared]
+    parts.append("\n".join(f"- `{key}` ({default}): {text}" for key, default, text in rows))
+    if example := getattr(kind, "example", ""):
+        parts.append(f"Example: `{example}`")
+    return "\n\n".join(parts)
