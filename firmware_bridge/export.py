@@ -10,7 +10,14 @@ from pathlib import Path
 from firmware_bridge.c_export.library import USUAL_PREFIX, c_library, from_template, graph_id
 from firmware_bridge.c_export.names import c_string
 from firmware_bridge.mcu.project import firmware_files
-from firmware_bridge.sensors import ANALOG_PINS, AUDIO_COUNT, Sensor, axes_of, is_in_counts
+from firmware_bridge.sensors import (
+    ANALOG_PINS,
+    AUDIO_COUNT,
+    Sensor,
+    axes_of,
+    is_in_counts,
+    names_and_units,
+)
 from runtime.graph.input import GraphInput
 from runtime.graph.plan import Plan
 from runtime.graph.trained_input import trained_input
@@ -19,14 +26,14 @@ USUAL_BAUD, FAST_BAUD = 115_200, 500_000
 _MPU6050_BANDWIDTHS = (5, 10, 21, 44, 94, 184)  # Hz
 
 
-def c_project(
-    plan: Plan, prefix: str = USUAL_PREFIX, self_test: Mapping[str, str] | None = None
-) -> dict[str, str]:
-    library = {**c_library(plan, prefix), **(self_test or {})}
-    most = sum(max(plan.stream(name).per_tick, 1) for name in plan.graph.outputs)
+def c_project(plan: Plan, prefix: str, self_test: Mapping[str, str]) -> dict[str, str]:
+    library = {**c_library(plan, prefix), **self_test}
+    streams = [plan.stream(name) for name in plan.graph.outputs]
+    records = sum(max(stream.per_tick, 1) for stream in streams)
+    values = sum(stream.width for stream in streams if stream.kind != "spikes")
     sources = " ".join(f'"${{here}}/{name}"' for name in library if name.endswith(".c"))
     files = library | {
-        "run.c": from_template("run.c", prefix, most_records=most),
+        "run.c": from_template("run.c", prefix, most_records=records, most_values=max(values, 1)),
         "Makefile": from_template("Makefile", prefix),
         "CMakeLists.txt": from_template("CMakeLists.txt", prefix, target=prefix, sources=sources),
     }
@@ -54,13 +61,14 @@ def _sensor_headers(plan: Plan, prefix: str, sensor: Sensor) -> dict[str, str]:
         "sound": "; 16-bit samples" + ", divided by 32768 to a full scale of 1" * (not in_counts),
         "analog": "; the converter's counts" if in_counts else "; a full scale of -1 to 1",
     }
-    blank = ("",) * rows.channels
-    pairs = zip(rows.names or blank, rows.unit or blank, strict=True)
+    headings = (
+        f"{name} ({unit})" if name and unit else name for name, unit in names_and_units(rows)
+    )
     parts = {
         "about": c_string(sensor.what + scale[sensor.kind]),
         "recording": int(not plan.graph.nodes),
         "baud": recording_baud(rows),
-        "headings": c_string("\n".join(f"{n} ({u})" if n and u else n for n, u in pairs)),
+        "headings": c_string("\n".join(headings)),
         "library": sensor.library,
         "nominal": f"{rate:g}",
         "bandwidth": max(b for b in _MPU6050_BANDWIDTHS if b <= max(rate / 2, 5)),
@@ -77,9 +85,7 @@ def _sensor_headers(plan: Plan, prefix: str, sensor: Sensor) -> dict[str, str]:
     if sensor.kind == "motion":
         templates["motion"] = "sensors/motion"
     return {
-        f"{prefix}_{name}.h": from_template(
-            f"arduino/{template}.h", prefix, integer=False, detector=False, **parts
-        )
+        f"{prefix}_{name}.h": from_template(f"arduino/{template}.h", prefix, **parts)
         for name, template in templates.items()
     }
 

@@ -42,9 +42,8 @@ class Sensor:
 
 
 def _imu(name: str, board: str, rate: float, library: str) -> Sensor:
-    return Sensor(
-        name, f"the {name.upper()} of a {board}", "motion", "imu", rate, [rate], library=library
-    )
+    what = f"the {name.upper()} of a {board}"
+    return Sensor(name, what, "motion", "imu", rate, [rate], library=library)
 
 
 _SENSORS = (
@@ -91,11 +90,15 @@ def is_in_counts(rows: GraphInput) -> bool:
     return any(_LEAST_COUNTS < abs(end) < _NO_BOUND for pair in rows.range for end in pair)
 
 
+def names_and_units(rows: GraphInput) -> list[tuple[str, str]]:
+    blank = ("",) * rows.channels
+    return [*zip(rows.names or blank, rows.unit or blank, strict=True)]
+
+
 def axes_of(rows: GraphInput) -> list[tuple[int, float]]:
     """Each channel's place in AXES and the factor to its unit; none if they are not of motion."""
-    blank = ("",) * rows.channels
     found = []
-    for at, (name, unit) in enumerate(zip(rows.names or blank, rows.unit or blank, strict=True)):
+    for at, (name, unit) in enumerate(names_and_units(rows)):
         key = name_key(name)
         letter = re.search(r"[xyz](?=(axis|raw)?\d*$)|^[xyz]", key)
         if factor("g", unit) != factor("deg/s", unit):

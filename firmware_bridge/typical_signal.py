@@ -1,5 +1,7 @@
 """What a graph is given where its cost is wanted, and the user has named no signal."""
 
+from pathlib import Path
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,17 +18,25 @@ SECONDS, MOST_VALUES = 5, 1 << 20
 
 def _ticks(plan: Plan) -> int:
     rows = plan.graph.input
-    return max(
-        min(round(max(SECONDS, 4 * plan.delay()) * rows.rate), MOST_VALUES // rows.channels), 64
-    )
+    wanted = round(max(SECONDS, 4 * plan.delay()) * rows.rate)
+    return max(min(wanted, MOST_VALUES // rows.channels), 64)
+
+
+def first_samples(
+    plan: Plan, address: str, request: SourceRequest, folder: Path, ticks: int
+) -> Floats:
+    """At the graph's rate, and without the gaps."""
+    rows = plan.graph.input
+    with open_source(address, request, folder) as source:
+        blocks = first_ticks(at_graph_rate(source, rows), ticks)
+        kept = [block.copy() for block in blocks if not isinstance(block, Gap) and len(block)]
+    return np.concatenate(kept or [np.empty((0, rows.channels), np.float32)])
 
 
 def demo_samples(plan: Plan) -> Floats:
     rows = plan.graph.input
     request = SourceRequest(rows.rate, rows.channels, kind=rows.kind)
-    with open_source(rows.source or "", request, plan.graph.file.folder) as source:
-        blocks = first_ticks(at_graph_rate(source, rows), _ticks(plan))
-        return np.concatenate([block.copy() for block in blocks if not isinstance(block, Gap)])
+    return first_samples(plan, rows.source or "", request, plan.graph.file.folder, _ticks(plan))
 
 
 def noise_for(plan: Plan) -> tuple[NDArray[np.float64], Floats]:

@@ -14,19 +14,17 @@ import cffi
 import numpy as np
 from numpy.typing import ArrayLike
 
-from firmware_bridge.c_export.library import USUAL_PREFIX, c_library, counter_names, from_template
+from firmware_bridge.c_export.library import TEMPLATES, c_library, counter_names, write_library
+from firmware_bridge.c_export.records import as_output, record_type
 from runtime.engine.backends import Backend, BackendRequest, Processor
 from runtime.engine.engine import as_rows, check_skip
 from runtime.engine.learning import can_learn, require_learning
-from runtime.engine.outputs import Output, Spikes, concatenate_all, frame_type
+from runtime.engine.outputs import Output, concatenate_all
 from runtime.errors import InputError, SpikelineError
 from runtime.graph.plan import Plan
 from runtime.memory import format_bytes
 
 _DECLARATIONS = """
-typedef struct {
-    int64_t used; int64_t *ticks; int32_t *units; double *leads; float *values;
-} collected;
 typedef void (*emit)(void *, void *);
 size_t state_size(void);
 void collect(void *, void *);
@@ -48,14 +46,20 @@ def compiler_command() -> list[str]:
 
 
 def _compile(plan: Plan, folder: Path) -> Path:
-    for name, text in (
-        c_library(plan) | {"collect.c": from_template("collect.c", USUAL_PREFIX)}
-    ).items():
-        (folder / name).write_text(text, encoding="utf-8")
+    write_library(plan, folder)
     compiler = compiler_command()
     flags = ["-std=c99", "-O2", "-ffp-contract=off", "-shared", "-fPIC"]
     try:
-        command = [*compiler, *flags, "graph.c", "collect.c", "-o", "graph.so", "-lm"]
+        command = [
+            *compiler,
+            *flags,
+            "-I.",
+            "graph.c",
+            str(TEMPLATES / "collect.c"),
+            "-o",
+            "graph.so",
+            "-lm",
+        ]
         subprocess.run(command, cwd=folder, check=True, capture_output=True, errors="replace")
     except FileNotFoundError:
         raise InputError(
@@ -74,32 +78,18 @@ class CEngine:
         self.rate, self.tick = plan.graph.input.rate, 0
         self._plan, self._ffi, self._c = plan, ffi, library
         self._state = ffi.new("int64_t[]", library.state_size() // 8 + 1)
-        self._collected = ffi.new("collected[]", len(plan.graph.outputs))
-        self._arrays: list[tuple[Any, ...]] = []
-        for into, name in zip(self._collected, plan.graph.outputs, strict=True):
-            stream = plan.stream(name)
-            size = plan.block * max(stream.per_tick, 1) + 1
-            frames = 0 if stream.kind == "spikes" else size
-            arrays: tuple[Any, ...] = (
-                np.empty(size, np.int64),
-                np.empty(size, np.int32),
-                np.empty(size),
-                np.empty((frames, stream.width), np.float32),
-            )
-            kinds = ("int64_t *", "int32_t *", "double *", "float *")
-            pointers = [
-                ffi.cast(kind, array.ctypes.data) for kind, array in zip(kinds, arrays, strict=True)
-            ]
-            into.ticks, into.units, into.leads, into.values = pointers
-            self._arrays.append(arrays)
+        self._streams = {name: plan.stream(name) for name in plan.graph.outputs}
+        self._records = [
+            np.empty(plan.block * max(stream.per_tick, 1) + 1, record_type(stream))
+            for stream in self._streams.values()
+        ]
+        self._starts = [ffi.from_buffer(each) + 0 for each in self._records]
         self.reset()
 
     @property
     def counters(self) -> dict[str, int]:
-        return {
-            name: self._c.graph_counter(self._state, n)
-            for n, name in enumerate(counter_names(self._plan))
-        }
+        names = counter_names(self._plan)
+        return {name: self._c.graph_counter(self._state, n) for n, name in enumerate(names)}
 
     @property
     def can_learn(self) -> bool:
@@ -134,30 +124,16 @@ class CEngine:
         ticks = check_skip(ticks)
         self.tick += ticks
         step = self._plan.block if hold else max(ticks, 1)
-        return concatenate_all(
-            [
-                self._call("skip", min(step, ticks - at), hold)
-                for at in range(0, max(ticks, 1), step)
-            ]
-        )
+        pieces = (min(step, ticks - at) for at in range(0, max(ticks, 1), step))
+        return concatenate_all([self._call("skip", piece, hold) for piece in pieces])
 
     def _call(self, function: str, *arguments: object) -> dict[str, Output]:
-        getattr(self._c, f"graph_{function}")(
-            self._state, *arguments, self._c.collect, self._collected
-        )
-        outputs: dict[str, Output] = {}
-        for name, into, arrays in zip(
-            self._plan.graph.outputs, self._collected, self._arrays, strict=True
-        ):
-            stream = self._plan.stream(name)
-            ticks, units, leads, values = (array[: into.used].copy() for array in arrays)
-            into.used = 0
-            if stream.kind == "spikes":
-                outputs[name] = Spikes(stream, 0, ticks, units, leads)
-            else:
-                # An answer's reason and score come where a spike's unit and lead do.
-                marks = (units, leads.astype(np.float32)) if stream.refuses else ()
-                outputs[name] = frame_type(stream)(stream, 0, ticks, values, *marks)
+        cursors = self._ffi.new("char *[]", self._starts)
+        getattr(self._c, f"graph_{function}")(self._state, *arguments, self._c.collect, cursors)
+        outputs = {}
+        for n, (name, stream) in enumerate(self._streams.items()):
+            used = (cursors[n] - self._starts[n]) // self._records[n].itemsize
+            outputs[name] = as_output(stream, self._records[n][:used])
         return outputs
 
 

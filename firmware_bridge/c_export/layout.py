@@ -38,8 +38,6 @@ def capacity(program: Program, block: int) -> int:
     if stream.kind == "spikes":
         most = block * stream.per_tick
         return min(most, program.most_spikes(block)) if program.most_spikes else most
-    if program.most_spikes:
-        return program.most_spikes(block)
     return -(-block // (stream.spacing if stream.kind == "frames" else 1))
 
 

@@ -23,12 +23,11 @@ from firmware_bridge.c_export.learning import learning_parts
 from firmware_bridge.c_export.names import Names, c_string
 from firmware_bridge.c_export.translation import Translation
 from firmware_bridge.c_export.values import FLOAT, Array, literal
-from firmware_bridge.sensors import scale_note
+from firmware_bridge.sensors import names_and_units, scale_note
 from runtime.engine.learning import can_learn
 from runtime.errors import InputError
 from runtime.graph.plan import Plan
 from runtime.graph.trained_input import trained_input
-from runtime.graph.validation import INPUT
 from runtime.running.changes import USUAL_HOLD
 from runtime.running.checkpoints import describe_graph
 
@@ -36,9 +35,7 @@ TEMPLATES = Path(__file__).with_name("templates")
 USUAL_PREFIX = "graph"
 _TAKEN_FILES = ("run", "math", "string", "float", "stddef", "stdint", "stdio", "stdlib")
 _POINTERS = ("floats", "counts", "rounded", "checksum_of", "admitted")  # in the state
-_OPTIONAL = re.compile(
-    r"^#if GRAPH_(INTEGER|DETECTOR)\n(.*?)(?:^#else\n(.*?))?^#endif\n", re.DOTALL | re.MULTILINE
-)
+_OPTIONAL = re.compile(r"(?ms)^#if GRAPH_(INTEGER|DETECTOR)\n(.*?)^#endif\n")
 _EMPTY_RECORD = {
     "output": "0", "tick": "0", "unit": "0", "lead": "0.0", "values": "NULL", "width": "0",
     "reason": "0", "score": "0.0f",
@@ -46,25 +43,23 @@ _EMPTY_RECORD = {
 
 
 def graph_id(plan: Plan) -> str:
-    return hashlib.sha256(repr(sorted(describe_graph(plan.graph).items())).encode()).hexdigest()[
-        :16
-    ]
+    described = repr(sorted(describe_graph(plan.graph).items()))
+    return hashlib.sha256(described.encode()).hexdigest()[:16]
 
 
 def counter_names(plan: Plan) -> list[str]:
     return [each.name for step in plan.steps for each in step.counted]
 
 
-def from_template(
-    name: str, prefix: str, *, integer: bool = False, detector: bool = False, **parts: object
-) -> str:
-    """The prefix goes in first, so that it touches nothing of the user's."""
+def from_template(name: str, prefix: str, **parts: object) -> str:
+    """The prefix goes in first, so that it touches nothing of the user's.
+
+    What stands under `#if GRAPH_INTEGER` or `GRAPH_DETECTOR` is kept if that part is true.
+    """
     if not re.fullmatch(r"[a-z][a-z0-9_]{0,30}", prefix) or prefix in _TAKEN_FILES:
         raise InputError(f"--prefix {prefix}: give a new name of lower-case letters, digits and _")
     text = (TEMPLATES / name).read_text(encoding="utf-8")
-    text = _OPTIONAL.sub(
-        lambda x: x[2] if (integer if x[1] == "INTEGER" else detector) else x[3] or "", text
-    )
+    text = _OPTIONAL.sub(lambda match: match[2] if parts.get(match[1].lower(), True) else "", text)
     text = re.sub(r"\bgraph(?=_|\.[cho]\b)", prefix, re.sub(r"\bGRAPH(?=_)", prefix.upper(), text))
     return string.Template(text).substitute(parts) if parts else text
 
@@ -74,56 +69,62 @@ def _lines(lines: Iterable[str], depth: int = 1) -> str:
 
 
 def c_library(plan: Plan, prefix: str = USUAL_PREFIX) -> dict[str, str]:
-    names, header = Names(), from_template("graph.h", prefix, integer=True, detector=True)
-    for taken in (*sorted(set(re.findall(rf"\b{prefix}_\w+", header))), *_POINTERS):
+    names, declared = Names(), re.findall(rf"\b{prefix}_\w+", from_template("graph.h", prefix))
+    for taken in (*sorted(set(declared)), *_POINTERS):
         names.new(taken)
     code = Translation(plan, names, f"{prefix}_state")
-    placed, rows = code.placed, plan.steps[0].program.output
-    outputs = [placed[plan.position[name]] for name in plan.graph.outputs]
-    emits = _lines((line for n, each in enumerate(outputs) for line in _emit(n, each)), 2)
-    last_count = placed[0].fields["last_count" if code.is_integer else "last"]
-    learning = learning_parts(placed, graph_id(plan))
-    parts = {
-        "value": c_type(rows.type),
+    both = learning_parts(code.placed, graph_id(plan))
+    both |= {"integer": code.is_integer, "detector": can_learn(plan)}
+    source = from_template("graph.c", prefix, **both, **_source_parts(code))
+    header = from_template("graph.h", prefix, **both, **_header_parts(code, prefix))
+    return {f"{prefix}.h": header, f"{prefix}.c": source}
+
+
+def write_library(plan: Plan, folder: Path) -> None:
+    for name, text in c_library(plan).items():
+        (folder / name).write_text(text, encoding="utf-8")
+
+
+def _source_parts(code: Translation) -> dict[str, Any]:
+    plan, placed = code.plan, code.placed
+    emits = _lines((line for n, each in enumerate(code.outputs) for line in _emit(n, each)), 2)
+    held = [each.fields[key].code for each in placed if (key := each.step.program.last_good)]
+    return {
+        "value": c_type(plan.graph.input.type),
         "tables": "\n".join(constant.definition() for constant in code.constants(emits)),
         "functions": "\n\n".join(code.source.definitions.values()),
         "emits": emits,
         "steps": len(placed),
-        "has_results": " || ".join(map(_count, outputs)),
+        "has_results": " || ".join(map(_count, code.outputs)),
         "restart": _lines(code.resets(kept=False)),
         "forget": _lines(code.resets(kept=True)),
         "rows": "counts" if code.is_integer else "floats",
         "process": "process_int16" if code.is_integer else "process",
-        "last_count": last_count.code,
-        "last": placed[plan.position[INPUT]].fields.get("last", last_count).code,
+        "last_count": held[0],
+        "last": held[-1],
         "counters": _lines(_counters(placed)),
         "counter_names": _lines(f"{c_string(name)}," for name in counter_names(plan)),
         "channels": _lines(_channels(plan)),
         "labels": "\n".join(_labels(plan)),
         "outputs": _lines(_outputs(plan)),
     }
-    header = from_template(
-        "graph.h",
-        prefix,
-        integer=code.is_integer,
-        detector=can_learn(plan),
-        **learning,
-        rate=repr(plan.graph.input.rate),
-        channels=plan.graph.input.channels,
-        outputs=len(plan.graph.outputs),
-        counters=len(counter_names(plan)),
-        id=graph_id(plan),
-        block=code.block,
-        hold=round(USUAL_HOLD * plan.graph.input.rate),
-        scales=initialiser(rows.scales).replace("\n", " \\\n"),
-        offsets=initialiser(rows.offsets).replace("\n", " \\\n"),
-        members=_lines(_members(code)),
-        labels="".join(_label_enums(plan, prefix)),
-    )
-    source = from_template(
-        "graph.c", prefix, integer=code.is_integer, detector=can_learn(plan), **learning, **parts
-    )
-    return {f"{prefix}.h": header, f"{prefix}.c": source}
+
+
+def _header_parts(code: Translation, prefix: str) -> dict[str, Any]:
+    plan, rows = code.plan, code.plan.steps[0].program.output
+    return {
+        "rate": repr(plan.graph.input.rate),
+        "channels": plan.graph.input.channels,
+        "outputs": len(plan.graph.outputs),
+        "counters": len(counter_names(plan)),
+        "id": graph_id(plan),
+        "block": code.block,
+        "hold": round(USUAL_HOLD * plan.graph.input.rate),
+        "scales": initialiser(rows.scales).replace("\n", " \\\n"),
+        "offsets": initialiser(rows.offsets).replace("\n", " \\\n"),
+        "members": _lines(_members(code)),
+        "labels": "".join(_label_enums(plan, prefix)),
+    }
 
 
 def _members(code: Translation) -> Iterator[str]:
@@ -184,8 +185,7 @@ def _counters(placed: list[Placed]) -> list[str]:
 
 def _channels(plan: Plan) -> Iterator[str]:
     rows = trained_input(plan.graph)
-    blank = [""] * rows.channels
-    for c, (name, unit) in enumerate(zip(rows.names or blank, rows.unit or blank, strict=True)):
+    for c, (name, unit) in enumerate(names_and_units(rows)):
         yield f"{{{c_string(name)}, {c_string(unit)}, SCALE({c_string(scale_note(rows, c))})}},"
 
 

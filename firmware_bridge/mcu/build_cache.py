@@ -33,7 +33,7 @@ def built_firmware(plan: Plan) -> Iterator[Path]:
         yield kept
         return
     with tempfile.TemporaryDirectory() as folder:
-        elf = toolchain.build(Path(folder), "main.c", plan)
+        elf = toolchain.build(plan, Path(folder))
         with contextlib.suppress(OSError):  # without a cache it only takes longer
             _keep(elf, kept)
         yield elf

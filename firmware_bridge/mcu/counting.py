@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from firmware_bridge.c_export.library import c_library
+from firmware_bridge.c_export.library import write_library
 from firmware_bridge.cores import CALL, as_given, check_core
 from firmware_bridge.mcu.toolchain import COMPILER, EMULATOR, OPTIONS, compile_with, find_tool
 from runtime.errors import InputError, SpikelineError
@@ -94,20 +94,17 @@ def count_graph(
 ) -> Count:
     rows = as_given(plan, samples)
     with tempfile.TemporaryDirectory() as folder:
-        for name, text in c_library(plan).items():
-            Path(folder, name).write_text(text, encoding="utf-8")
+        write_library(plan, Path(folder))
         sources = "-I", folder, HARNESS / "graph_pipeline.c", Path(folder, "graph.c")
         count = count_pipeline(sources, rows, core, call)
         if not by_node:
             return count
         # Marks disturb the compiler a little, so they only share out what the plain build took.
-        marked = count_pipeline(
-            ["-DGRAPH_MARK=mark", *sources], rows, core, call, len(plan.steps) + 1
-        )
+        names = [*(step.node for step in plan.steps), OUTSIDE_NODES]
+        marked = count_pipeline(["-DGRAPH_MARK=mark", *sources], rows, core, call, len(names))
+    by_step = marked.by_step * count.per_sample / marked.by_step.sum()
     shares: dict[str, float] = defaultdict(float)
-    for name, each in zip(
-        [*(s.node for s in plan.steps), OUTSIDE_NODES], marked.by_step, strict=True
-    ):
-        shares[name] += float(each * count.per_sample / marked.by_step.sum())
+    for name, each in zip(names, by_step.tolist(), strict=True):
+        shares[name] += each
     largest_first = dict(sorted(shares.items(), key=lambda share: -share[1]))
-    return replace(count, by_step=marked.by_step, by_node=largest_first)
+    return replace(count, by_step=by_step, by_node=largest_first)

@@ -1,14 +1,13 @@
 """What `Engine` does, done by the firmware at the other end of a link."""
 
 import struct
-from collections.abc import Iterable
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from firmware_bridge.c_export.library import counter_names, graph_id
+from firmware_bridge.c_export.records import read_records
 from firmware_bridge.mcu.link import Link
-from firmware_bridge.mcu.records import read_records
 from firmware_bridge.serial_protocol import TICKS, Command, Type
 from runtime.engine.engine import as_rows, check_skip
 from runtime.graph.plan import Plan
@@ -59,22 +58,20 @@ class RemoteEngine:
         )
         answer = self._link.ask_each(Type.FLOAT32, requests)
         self.tick += len(rows)
-        return self._outputs([answer])
+        return read_records(answer, self._streams)
 
     process_view = process
 
     def finish(self) -> dict[str, Any]:
-        return self._outputs([self._link.command(Command.FINISH)])
+        return read_records(self._link.command(Command.FINISH), self._streams)
 
     def skip(self, ticks: int, *, hold: bool = False) -> dict[str, Any]:
         ticks = check_skip(ticks)
         self.tick += ticks
         if not hold:
-            return self._outputs([self._link.command(Command.SKIP, ticks)])
+            return read_records(self._link.command(Command.SKIP, ticks), self._streams)
         pieces = (min(HELD_TICKS, left) for left in range(ticks, 0, -HELD_TICKS))
-        return self._outputs(self._link.command(Command.HOLD, piece) for piece in pieces)
-
-    def _outputs(self, answers: Iterable[bytes]) -> dict[str, Any]:
+        answers = (self._link.command(Command.HOLD, piece) for piece in pieces)
         return read_records(b"".join(answers), self._streams)
 
     def _numbers(self, command: Command) -> list[int]:

@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from firmware_bridge.c_export.library import write_library
 from runtime.errors import InputError, SpikelineError
 from runtime.graph.plan import Plan
 
@@ -36,23 +37,13 @@ def find_tool(name: str) -> str:
     raise InputError(f"{name} was not found; on Debian or Ubuntu: apt install {_PACKAGES[name]}")
 
 
-def build(folder: Path, main_c: str | Path, plan: Plan) -> Path:
-    """Compile the graph with a main program, named by its path or its place in `SOURCES`."""
-    from firmware_bridge.c_export.library import c_library
-
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, text in c_library(plan).items():
-        (folder / name).write_text(text, encoding="utf-8")
-    elf = folder.absolute() / f"{Path(main_c).stem}.elf"
-    sources = (
-        SOURCES / main_c,
-        SOURCES / "frames.c",
-        SOURCES / "board_mps2.c",
-        elf.with_name("graph.c"),
-    )
-    places = "-I", elf.parent, "-I", SOURCES, "-T", SOURCES / "mps2.ld", "-o", elf
-    compile_with(COMPILER, *FLAGS.split(), *places, *sources)
-    return elf
+def build(plan: Plan, folder: Path) -> Path:
+    """The reference firmware."""
+    write_library(plan, folder)
+    sources = [SOURCES / name for name in FIRMWARE_FILES if name.endswith(".c")]
+    places = "-I", folder, "-I", SOURCES, "-T", SOURCES / "mps2.ld", "-o", folder / "main.elf"
+    compile_with(COMPILER, *FLAGS.split(), *places, *sources, folder / "graph.c")
+    return folder / "main.elf"
 
 
 def compile_with(compiler: str, *arguments: str | Path) -> None:

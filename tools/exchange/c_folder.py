@@ -3,18 +3,15 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-import numpy as np
-
 from firmware_bridge.c_export.self_test import self_test_files
 from firmware_bridge.export import arduino_library, c_project
 from firmware_bridge.sensors import SENSORS, Sensor
+from firmware_bridge.typical_signal import first_samples
 from runtime.disk.folders import Files, replacing_folder
 from runtime.disk.manifest import Manifest, fingerprint
 from runtime.errors import InputError, notice
 from runtime.graph.plan import Plan
-from runtime.io.feed import at_graph_rate, first_ticks
-from runtime.io.opening import open_source
-from runtime.io.source import Gap, SourceRequest
+from runtime.io.source import SourceRequest
 from runtime.streams import Floats
 
 # What the user may edit in an export. An edit to a generated source would undo "the host's bits".
@@ -28,12 +25,8 @@ def read_start(plan: Plan, address: str, request: SourceRequest, folder: Path) -
     """As much of a source as is searched for the self-test's snippet."""
     rows = plan.graph.input
     ticks = round((request.duration or _SEARCHED_SECONDS) * rows.rate)
-    with open_source(address, request, folder) as source:
-        blocks = first_ticks(
-            at_graph_rate(source, rows), min(ticks, _MOST_SEARCHED // rows.channels)
-        )
-        kept = [block.copy() for block in blocks if not isinstance(block, Gap) and len(block)]
-    return np.concatenate(kept or [np.empty((0, rows.channels), np.float32)])
+    ticks = min(ticks, _MOST_SEARCHED // rows.channels)
+    return first_samples(plan, address, request, folder, ticks)
 
 
 def write_c(

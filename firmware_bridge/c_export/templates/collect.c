@@ -1,30 +1,19 @@
-/* For `--backend c`: gathers one output's records of a call into arrays that Python reads. */
+/* For `--backend c`: packs each record at its output's cursor, as records.py reads it. */
 #include <string.h>
 
 #include "graph.h"
 
-typedef struct {
-    int64_t used;
-    int64_t *ticks;
-    int32_t *units; /* or an answer's reason */
-    double *leads;  /* or its score */
-    float *values;
-} collected;
+#define ADD(data, size) (memcpy(*cursor, data, size), *cursor += size)
 
 size_t state_size(void) { return sizeof(graph_state); }
 
-void collect(void *context, const graph_record *record)
+void collect(void *cursors, const graph_record *record)
 {
-    collected *into = (collected *)context + record->output;
-    if (record->values) {
-        memcpy(into->values + into->used * record->width, record->values, record->width * sizeof(float));
-        if (graph_outputs[record->output].refuses) {
-            into->units[into->used] = record->reason;
-            into->leads[into->used] = record->score;
-        }
-    } else {
-        into->units[into->used] = record->unit;
-        into->leads[into->used] = record->lead;
-    }
-    into->ticks[into->used++] = record->tick;
+    char **cursor = (char **)cursors + record->output;
+    const float marks[] = {(float)record->reason, record->score};
+    ADD(record->values ? &record->width : &record->unit, sizeof(int32_t));
+    ADD(&record->tick, sizeof record->tick);
+    if (record->values) ADD(record->values, record->width * sizeof(float));
+    else ADD(&record->lead, sizeof record->lead);
+    if (graph_outputs[record->output].refuses) ADD(marks, sizeof marks);
 }

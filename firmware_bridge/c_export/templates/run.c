@@ -11,11 +11,14 @@
 
 #include "graph.h"
 
-#define MOST_RECORDS $most_records /* in one tick */
+/* In one tick. */
+#define MOST_RECORDS $most_records
+#define MOST_VALUES $most_values
 
 static graph_state state;
 static graph_record records[MOST_RECORDS];
-static int used;
+static float values[MOST_VALUES];
+static int used, used_values;
 
 static double time_of(const graph_record *record)
 {
@@ -28,13 +31,17 @@ static int is_later(const graph_record *a, const graph_record *b)
     return time_of(a) > time_of(b);
 }
 
-/* Keeps one tick's records in order of time. Their values stay valid until the next tick. */
+/* Keeps one tick's records in order of time, each with a copy of its values. */
 static void keep(void *context, const graph_record *record)
 {
     int at = used++;
     (void)context;
     for (; at > 0 && is_later(&records[at - 1], record); at--) records[at] = records[at - 1];
     records[at] = *record;
+    if (record->values) {
+        records[at].values = memcpy(values + used_values, record->values, record->width * sizeof(float));
+        used_values += record->width;
+    }
 }
 
 static void print_text(const char *text)
@@ -114,7 +121,7 @@ static void print_records(void)
         perror("error: standard output");
         exit(1);
     }
-    used = 0;
+    used = used_values = 0;
 }
 
 int main(void)

@@ -128,3 +128,12 @@ def test_verify_notices_a_difference(cli, monkeypatch):
     monkeypatch.setenv("CC", "cc -Dfabsf=floorf")
     result = cli("export", "one_spike", "--verify")
     assert result.status == 1 and "'adm' differs" in result.err
+
+
+def test_the_host_program_prints_the_frames_of_an_integer_graph(cli, tmp_path):
+    """Their real values last only as long as the callback, and it prints them after that."""
+    graph = chain(adm={"delta": 0.1}, count={"window": "9 ms"}) | {"outputs": ["input", "count"]}
+    graph["input"] |= {"type": "int16", "scale": 2**-10}
+    samples = np.random.default_rng(0).normal(size=300).astype("f4")
+    c, host = both_outputs(cli, save_graph(load_graph(graph), tmp_path / "g"), samples, tmp_path)
+    assert c == host != []

@@ -67,8 +67,7 @@ def graphs(named: list[str]) -> Iterator[tuple[str, Plan, Any]]:
 
 
 def counted_on(core: str, plan: Plan, samples: Any) -> NDArray[np.float64]:
-    count = count_graph(plan, samples, core, by_node=True)
-    return np.asarray(count.by_step * count.per_sample / count.by_step.sum())
+    return count_graph(plan, samples, core, by_node=True).by_step
 
 
 def fitted(cases: list[Case], core: str) -> dict[str, float]:
