@@ -14,6 +14,7 @@ import numpy as np
 from firmware_bridge.c_export.values import (
     BOOL,
     DOUBLE,
+    FLOAT,
     FLOATS,
     INT,
     LONG,
@@ -163,7 +164,14 @@ def unary(sign: str, a: Scalar) -> Scalar:
 
 def compare(sign: str, a: Scalar, b: Scalar) -> Scalar:
     if a.type in FLOATS or b.type in FLOATS:
-        a, b = (converted(each, unified(a.type, b.type)) for each in (a, b))
+        # Beside a constant that is exactly a float32, a double would only be slower.
+        is_narrow = (
+            a.type == FLOAT
+            and b.value is not None
+            and abs(b.value) < 2**24
+            and float(np.float32(b.value)) == b.value
+        )
+        a, b = (converted(each, FLOAT if is_narrow else unified(a.type, b.type)) for each in (a, b))
         if a.value is not None and b.value is not None:
             return literal(APPLY[sign](a.value, b.value))
         return _made(sign, BOOL, None, a, b)

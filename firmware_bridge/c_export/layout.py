@@ -145,6 +145,11 @@ class Placed:
             self._fills[key] = self._constant(f"first_{key}", first, array.stored, array.span)
         return array
 
+    @property
+    def used(self) -> Array | None:
+        """How many spikes or frames it has given in this block."""
+        return used if isinstance(used := self.out.members.get("used"), Array) else None
+
     def private(self) -> list[str]:
         """The state that only kernels read: not the input's, nor what is counted or learned."""
         program = self.step.program

@@ -98,7 +98,7 @@ def _source_parts(code: Translation) -> dict[str, Any]:
         "has_results": " || ".join(map(_count, code.outputs)),
         "restart": _lines(code.resets(kept=False)),
         "forget": _lines(code.resets(kept=True)),
-        "rows": "counts" if code.is_integer else "floats",
+        "rows": code.rows.code,
         "process": "process_int16" if code.is_integer else "process",
         "last_count": held[0],
         "last": held[-1],
@@ -140,8 +140,7 @@ def _members(code: Translation) -> Iterator[str]:
 
 
 def _count(placed: Placed) -> str:
-    used = placed.out.members.get("used")
-    return f"{used.code}[0]" if isinstance(used, Array) else "ticks"
+    return f"{placed.used.code}[0]" if placed.used else "ticks"
 
 
 def _element(array: Array, index: str) -> str:

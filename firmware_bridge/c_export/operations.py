@@ -12,12 +12,22 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from firmware_bridge.c_export.arithmetic import COMPARISONS
-from firmware_bridge.c_export.values import DOUBLE, FLOATS, Scalar, Statement, statements_in
+from firmware_bridge.c_export.values import (
+    DOUBLE,
+    FLOATS,
+    Scalar,
+    Statement,
+    parts_in,
+    statements_in,
+)
 
 _FLOAT_KINDS = {"+": "add", "-": "add", "*": "multiply", "/": "divide", "convert": "convert"}
 _FLOAT_KINDS |= dict.fromkeys((*COMPARISONS, "min", "max"), "compare")
+_INTEGER_KINDS = dict.fromkeys(COMPARISONS, "compare") | dict.fromkeys(("<<", ">>"), "shift")
+_INTEGER_KINDS |= dict.fromkeys(("min", "max", "abs", "routine"), "choose")
+_ROUTINE_KINDS = {"lowest_bit": "lowest bit", "float_bits": "", "bits_float": ""}
 _LINEAR = ("+", "-", "*", "as", "wrap", "at")
-_REGISTERS = 7  # that a Cortex-M0+ has for a loop
+_FREE_REGISTERS = 4  # that a Cortex-M0+ has for what a loop holds
 
 
 class Number(NamedTuple):
@@ -29,50 +39,41 @@ class Number(NamedTuple):
     is_linear: bool = False  # in that loop's counter, so that a compiler only steps it on
 
 
+Indices = tuple[Number, ...]
+
+
 def kind_of(value: Scalar) -> str:
+    """Empty for what costs nothing."""
     op, types = value.op, {value.type, *(each.type for each in value.args)}
     precision = "double" if DOUBLE in types else "float"
-    if op == "as" and value.args[0].op in COMPARISONS:
-        return "truth as a number"
-    if op in ("as", "not", "wrap"):
+    if op == "as":
+        return "truth as a number" if value.args[0].op in COMPARISONS else ""
+    if op in ("not", "wrap"):
         return "extend" if op == "wrap" and value.type[-2:] not in ("32", "64") else ""
-    if op == "routine" and value.of.startswith("magnitude"):
-        op = "abs"
-    elif op == "routine":
-        return {"lowest_bit": "lowest bit"}.get(
-            value.of, "" if "bits" in value.of else f"{precision} function"
-        )
+    if op == "routine" and not value.of.startswith("magnitude"):
+        return _ROUTINE_KINDS.get(value.of, f"{precision} function")
+    by = value.args[-1].value
     if not types.isdisjoint(FLOATS):
-        by = value.args[-1].value
-        if (op == "*" and 1 in (abs(each.value or 0) for each in value.args)) or (op, by) in (
-            ("/", 1),
-            ("-", 0),
-        ):
+        if (op, by) in (("*", 1), ("*", -1), ("/", 1), ("-", 0)):
             return ""
         if op == "/" and by and abs(math.frexp(by)[0]) == 0.5:
             op = "*"
-        kind = _FLOAT_KINDS.get(op)
-        return f"{precision} {kind}" if kind else "sum"
-    is_long = any(type.endswith("64") for type in types)
+        return f"{precision} {_FLOAT_KINDS[op]}" if op in _FLOAT_KINDS else "sum"
+    if any(type.endswith("64") for type in types):
+        return "long divide" if op in ("//", "%") else "long"
     if op in ("//", "%"):
-        return (
-            "long divide"
-            if is_long
-            else "divide"
-            if value.args[1].value is None
-            else "divide by constant"
-        )
-    if op in ("min", "max", "abs"):
-        return "long" if is_long else "choose"
-    return (
-        "long"
-        if is_long
-        else "compare"
-        if op in COMPARISONS
-        else "shift"
-        if op in ("<<", ">>")
-        else "sum"
-    )
+        return "divide" if by is None else "divide by constant"
+    return _INTEGER_KINDS.get(op, "sum")
+
+
+def is_threaded(test: Scalar) -> bool:
+    """Whether it asks a helper that returns only constants, whose returns then do the jumping."""
+    while test.op in ("as", "!=", "==") and all(each.op == "literal" for each in test.args[1:]):
+        test = test.args[0]
+    if test.op != "call" or test.of.storage != "static":
+        return False
+    returns = (each for each in statements_in(test.of.body) if each.kind == "return")
+    return all(each.args[0].value is not None for each in returns)
 
 
 def spelled_out(loop: Statement) -> range:
@@ -80,9 +81,10 @@ def spelled_out(loop: Statement) -> range:
     limits = [each.value for each in loop.args[1:]]
     if loop.kind != "for" or None in limits or len(turns := range(*limits)) > 3:
         return range(0)
-    inner = [*statements_in(loop.body)]
-    is_small = len(inner) <= 3 and all(each.kind in ("set", "for") for each in inner)
-    return turns if is_small else range(0)
+    kinds = [each.kind for each in statements_in(loop.body)]
+    branches = "if" in kinds or any(part.op == "choice" for part in parts_in(loop.body))
+    is_small = len(kinds) <= 4 and {*kinds} <= {"set", "for", "if"}
+    return turns if is_small and (len(turns) < 3 or not branches) else range(0)
 
 
 @dataclass
@@ -96,17 +98,23 @@ class _Loop:
 class Operations:
     """A piece is code that runs straight through. Each belongs to a step of the plan."""
 
-    def __init__(self) -> None:
+    def __init__(self, step: int) -> None:
         self.pieces: list[tuple[int, Counter[str]]] = []
-        self.step = self.piece = 0
+        self.step, self.piece = step, 0
         self.at_hand: set[Hashable] = set()
         self._loops: list[_Loop] = []
         self._numbers: dict[Hashable, Number] = {}  # of each variable, and each array's contents
+        self._stored: dict[Hashable, dict[Indices, Number]] = {}  # by the contents' key
         self._serial = itertools.count()
         self._keys: dict[Hashable, int] = {}
 
     def new_piece(self, *kinds: str) -> int:
         self.pieces.append((self.step, Counter(kinds)))
+        return len(self.pieces) - 1
+
+    def in_place_of(self, kind: str, cheaper: str) -> int:
+        """A new piece, which turns one operation into a cheaper one or none."""
+        self.pieces.append((self.step, Counter({kind: -1} | ({cheaper: 1} if cheaper else {}))))
         return len(self.pieces) - 1
 
     def add(self, kind: str) -> None:
@@ -123,6 +131,28 @@ class Operations:
 
     def forget(self, places: Iterable[Hashable]) -> None:
         self._numbers |= {place: self.unknown() for place in places}
+
+    def load(self, array: str, indices: Indices, address: Number) -> Number:
+        contents = self.number_of(array)
+        if stored := self._stored.get(contents.key, {}).get(indices):
+            return stored
+        parts = [address] if address.is_constant else [address, contents]
+        return self.work_out("load", ("load",), *parts)[0]
+
+    def store(self, array: str, indices: Indices, address: Number, value: Number) -> None:
+        """What was stored before stays at hand where it surely lies elsewhere."""
+        self.add("store")
+        self.use(value, address)
+        before = self._stored.get(self.number_of(array).key, {})
+        self.forget([array])
+        self._stored[self.number_of(array).key] = {indices: value} | {
+            other: number
+            for other, number in before.items()
+            if any(
+                a.is_constant and b.is_constant and a != b
+                for a, b in zip(indices, other, strict=True)
+            )
+        }
 
     def work_out(self, kind: str, op: tuple[object, ...], *parts: Number) -> tuple[Number, bool]:
         """And whether that takes work here."""
@@ -162,9 +192,7 @@ class Operations:
 
     def leave_loop(self, turn: int, changed: set[Hashable]) -> None:
         loop = self._loops.pop()
-        crowding = min(max(len(loop.held) - _REGISTERS + 3, 0), 8)
-        self.pieces[turn][1]["crowding" if loop.is_innermost else "outer turn"] += (
-            crowding if loop.is_innermost else 1
-        )
+        crowding = min(max(len(loop.held) - _FREE_REGISTERS, 0), 8)
+        self.pieces[turn][1].update({"crowding": crowding} if loop.is_innermost else ["outer turn"])
         self.at_hand = loop.at_hand
         self.forget(changed)

@@ -67,6 +67,7 @@ class Translation:
                     raise ParameterError(
                         "", f"a {kind} cannot be exported to C: its kernel uses {error}"
                     ) from None
+        self.rows = self.pointers["counts" if self.is_integer else "floats"]
         self.outputs = [self.placed[plan.position[name]] for name in plan.graph.outputs]
         # An integer graph's first step only rounds floats, which a caller with counts leaves out.
         roots = [self._root("round_floats", bodies.pop(0))] if self.is_integer else []

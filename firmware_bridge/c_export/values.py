@@ -112,11 +112,9 @@ class Statement:
         """A loop that may be long, and does so little that counting would show."""
         if self.kind != "for" or self.args[0].span.high - self.args[0].span.low < 24:
             return False
-        inner = [*statements_in(self.body)]
-        parts = [part for each in inner for arg in each.args for part in parts_of(arg)]
-        if any(each.kind in ("for", "while") for each in inner):
+        if any(each.kind in ("for", "while") for each in statements_in(self.body)):
             return False
-        work = [part.op for part in parts if part.op not in ("literal", "variable", "as")]
+        work = [p.op for p in parts_in(self.body) if p.op not in ("literal", "variable", "as")]
         return len(work) <= 9 and "call" not in work
 
 
@@ -129,9 +127,7 @@ class Function:
     summary: str = ""
     body: list[Statement] = field(default_factory=list)
     results: list[Scalar] = field(default_factory=list)  # each reads a variable of its own
-    types: dict[Variable, str] = field(
-        default_factory=dict
-    )  # in C, of the parameters that it reads
+    types: dict[Variable, str] = field(default_factory=dict)  # in C, of the parameters read
 
     @functools.cached_property
     def acts(self) -> bool:
@@ -154,12 +150,16 @@ def parts_of(value: Scalar) -> Iterator[Scalar]:
         yield from parts_of(each)
 
 
+def parts_in(body: Sequence[Statement]) -> Iterator[Scalar]:
+    return (part for each in statements_in(body) for arg in each.args for part in parts_of(arg))
+
+
 def calls_in(body: Sequence[Statement]) -> list[Function]:
     """Every function that it reaches."""
     found: dict[Function, None] = {}
     bodies = [body]
     for each in bodies:  # grows while it is read
-        for part in (p for s in statements_in(each) for a in s.args for p in parts_of(a)):
+        for part in parts_in(each):
             if part.op == "call" and part.of not in found:
                 found[part.of] = None
                 bodies.append(part.of.body)

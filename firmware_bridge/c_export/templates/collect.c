@@ -1,7 +1,6 @@
 /* For `--backend c`: packs each record at its output's cursor, as records.py reads it. */
+#include <graph.h> /* the export's, not the template beside this file */
 #include <string.h>
-
-#include "graph.h"
 
 #define ADD(data, size) (memcpy(*cursor, data, size), *cursor += size)
 

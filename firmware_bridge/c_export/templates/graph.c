@@ -191,7 +191,7 @@ ENTRY void graph_$process(graph_state *self, const $value *rows, size_t count, g
 #endif
     do {
         int32_t ticks = count < GRAPH_BLOCK ? (int32_t)count : GRAPH_BLOCK;
-        self->$rows = (const $value (*)[GRAPH_CHANNELS])rows;
+        $rows = (const $value (*)[GRAPH_CHANNELS])rows;
         while (!run_nodes(self, ticks)) ticks -= ticks >> 1; /* the spikes might not fit */
         if ($has_results) emit_outputs(self, ticks, emit, context);
         MARK($steps);

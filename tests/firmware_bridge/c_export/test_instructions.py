@@ -8,7 +8,9 @@ from firmware_bridge.c_export.instructions import estimate
 from firmware_bridge.mcu.counting import TOOLS, count_graph
 from firmware_bridge.typical_signal import demo_samples
 from runtime.graph.plan import make_plan
+from runtime.graph.registry import node_type
 from runtime.graph.validation import load_graph
+from tools.node_check import example_plans, tone
 from tools.training.saving import save_graph
 
 needs_cores = pytest.mark.skipif(
@@ -33,6 +35,14 @@ def test_a_float_graph_is_too(name, core):
     samples = demo_samples(plan)[:2500]
     counted = count_graph(plan, samples, core).per_sample
     assert estimate(plan, core, samples).per_sample == pytest.approx(counted, rel=0.15)
+
+
+@needs_cores
+@pytest.mark.parametrize("name", ["mix", "trace"])
+def test_what_the_compiler_folds_in_short_loops_is_not_counted(name):
+    plan = dict(example_plans(node_type(name)))["signal"]
+    counted = count_graph(plan, tone(0), "m0plus").per_sample
+    assert estimate(plan, "m0plus", tone(0)).per_sample == pytest.approx(counted, rel=0.15)
 
 
 def test_it_follows_the_signal():

@@ -37,14 +37,14 @@ GUESSES = {
     "turn": (2.5, 2, 2), "loop": (4, 3, 2), "outer turn": (4, 2, 2), "call": (15, 6, 10),
     "block": (40, 25, 30), "record": (50, 40, 40), "label": (15, 10, 10), "choose": (3, 3, 2),
     "long": (4, 2, 3), "divide": (50, 1, 1), "divide by constant": (50, 3, 2),
-    "long divide": (200, 50, 60), "lowest bit": (15, 2, 20), "32 compares": (1400, 350, 1000),
+    "long divide": (200, 50, 60), "lowest bit": (15, 2, 20), "remainder of turns": (10, 8, 8),
     "float add": (70, 1, 65), "float add of 0": (45, 1, 48), "float multiply": (115, 1, 105),
     "float multiply of 0": (70, 1, 70), "float divide": (380, 1, 100),
     "float divide of 0": (60, 1, 55), "float compare": (40, 3, 25), "float convert": (40, 2, 30),
     "float function": (100, 15, 60), "double add": (120, 60, 80), "double multiply": (250, 60, 130),
     "double divide": (650, 500, 200), "double compare": (50, 35, 30),
     "double convert": (40, 15, 30), "double function": (600, 400, 400),
-    "real value": (450, 150, 280), "whole value": (100, 50, 80),
+    "whole value": (100, 50, 80), "scaled value": (300, 80, 220), "offset value": (120, 60, 80),
 }  # fmt: skip
 PULL = 0.15
 
@@ -72,7 +72,7 @@ def counted_on(core: str, plan: Plan, samples: Any) -> NDArray[np.float64]:
 
 def fitted(cases: list[Case], core: str) -> dict[str, float]:
     """Least squares on each step's error and each graph's, as shares of the graph's count."""
-    kinds = sorted({kind for case in cases for _, kind in case.work})
+    kinds = sorted({*GUESSES, *(kind for case in cases for _, kind in case.work)})
     rows, targets = [], []
     for case in cases:
         counted = case.counted[core]
