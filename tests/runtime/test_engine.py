@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 
@@ -89,3 +91,11 @@ def test_a_short_gap_holds_the_last_good_row(numbers, stated, held):
     engine = runtime.load(graph)
     engine.process([1, 3, 50, np.nan])
     assert engine.skip(2, hold=True)["input"].values.tolist() == [[held], [held]]
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+def test_a_back_ends_engine_keeps_its_own_methods():
+    with runtime.load(chain(adm=ADM), backend="c") as engine:
+        assert len(engine.process(NOISE[:100])["adm"]) and engine.tick == 100
+        with pytest.raises(runtime.InputError, match="only a detector learns"):
+            engine.learn(True)
