@@ -20,6 +20,7 @@ _HEADLINES = {
     "auc": "its score ranks an anomaly above normal input {:.1%} of the time",
     "altered_caught": "it catches {:.0%} of altered copies of the normal recordings",
     "window_accuracy": "{:.1%} of its decisions are right",
+    "live_accuracy": "{:.1%} of its decisions are right where held-out clips follow each other",
     "accuracy": "{:.1%} of its decisions on held-out data are right",
     "r2": "it explains {:.1%} of the targets' variance",
 }

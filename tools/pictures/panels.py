@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 from numpy.typing import NDArray
 
 from runtime.io.source import Truth
@@ -129,8 +129,9 @@ class Magnitudes(Panel):
         top = self._image(axes, np.nan_to_num(peaks), span, COLOURS[self.stream.kind])
         self._caption(axes, f"peak magnitude (darkest: {top:.3g})")
         axes.set_ylabel("channel")
-        if self.stream.frequencies:
-            self._name_frequencies(axes, np.array(self.stream.frequencies))
+        hertz = np.array(self.stream.frequencies)
+        if hertz.size and np.all(np.diff(hertz) >= 0):  # several channels' bands start over
+            self._name_frequencies(axes, hertz)
 
 
 class Raster(Panel):
@@ -262,6 +263,12 @@ class Score(Panel):
             axes.axhline(limit, color=_UNKNOWN, lw=0.8, ls="--", label="limit")
         if len(times):
             axes.set_yscale("log")
+            low, high = axes.get_ylim()
+            if high < 100 * low:  # perhaps under two powers of ten
+                ticks = MaxNLocator(4) if high < 12 * low else LogLocator(10, (1, 3), numticks=9)
+                axes.yaxis.set_major_locator(ticks)
+            axes.yaxis.set_major_formatter("{x:g}")  # its own is in math text, which is off
+            axes.minorticks_off()
         self._caption(axes, "how unlike the training data")
         _legend(axes)
 
