@@ -40,7 +40,7 @@ def list_spikes(
         while found != 0:
             word = np.uint32(first + lowest_bit(found))
             found &= found - 1
-            now, tile = np.int64(word // np.uint32(tiles)), np.int64(word % np.uint32(tiles))
-            fired = (np.int64(words[word]) ^ idle) & EVERY_UNIT
+            now, tile = int(word // np.uint32(tiles)), int(word % np.uint32(tiles))
+            fired = (int(words[word]) ^ idle) & EVERY_UNIT
             used = list_word(fired, 2, tile * TILE, k + now, out, used)
     return used

@@ -41,8 +41,8 @@ class Windowed(Node):
         window, hop = self.steps(source)
         earlier = (window - 1) * source.spacing
         first, reach = (source.first or 1) + earlier, source.reach + earlier
-        timing = {"spacing": hop * source.spacing, "first": first, "reach": reach}
-        return Stream("frames", source.width, source.rate, **timing | known)
+        known |= {"spacing": hop * source.spacing, "first": first, "reach": reach}
+        return Stream("frames", source.width, source.rate, **known)
 
     def delay(self, source: Stream) -> float:
         return sum(self.steps(source)) * source.spacing / source.rate

@@ -75,11 +75,6 @@ class Crossings(Learner):
 @inline
 def cross(t: Tables, s: State, x: f32, c: int) -> bool:
     """Whether the sample x makes channel c spike."""
-    if SIMD:
-        armed = s.armed[c]
-        fired = armed if x >= t.upper[c] else ZERO
-        s.armed[c] = ONE if x < t.lower[c] else armed - fired
-        return bool(fired > ZERO)
     if float_bits(s.armed[c]) == 0:  # a scalar core tests integers more cheaply
         if x < t.lower[c]:
             s.armed[c] = ONE
@@ -130,4 +125,10 @@ def tally(
 ) -> None:
     for k in range(first, end):
         for c in range(s.armed.size):
-            total[c] += int(cross(t, s, source.values[k, c], c))
+            x = source.values[k, c]
+            if SIMD:  # `cross` with no branch
+                fired = s.armed[c] if x >= t.upper[c] else ZERO
+                s.armed[c] = ONE if x < t.lower[c] else s.armed[c] - fired
+                total[c] += int(fired > ZERO)
+            else:
+                total[c] += int(cross(t, s, x, c))

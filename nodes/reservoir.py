@@ -1,4 +1,4 @@
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import float32 as f32
@@ -177,7 +177,7 @@ def _masks(targets: Ints, size: int) -> Masks:
 
 
 @inline
-def deliver(conductance: Floats, targets: Ints, sender: int, count: int, weight: f32 | int) -> None:
+def deliver(conductance: Floats, targets: Ints, sender: Any, count: int, weight: f32 | int) -> None:
     fours = count & -4 if SIMD else 0  # LLVM does not unroll it
     for first in range(0, fours, 4):
         for n in range(4):
@@ -246,12 +246,12 @@ def step(
         before = used
         used = collect(s.v, t.ones, 0, k, out, used)
         for spike in range(before, used):
-            j = np.uintp(out.unit[np.uintp(spike)])
-            s.v[j] = ZERO
-            if j < t.excitatory:
-                deliver(s.g_exc, t.targets, j, t.fan_outs[j], t.excitation)
+            sender = np.uintp(out.unit[np.uintp(spike)])
+            s.v[sender] = ZERO
+            if sender < t.excitatory:
+                deliver(s.g_exc, t.targets, sender, t.fan_outs[sender], t.excitation)
             else:
-                deliver(s.g_inh, t.targets, j, t.fan_outs[j], t.inhibition)
+                deliver(s.g_inh, t.targets, sender, t.fan_outs[sender], t.inhibition)
         if flush_due(start + k):
             flush(s.v)
             flush(s.g_exc)

@@ -5,8 +5,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from runtime.jit.intrinsics import LANES, lanes_at_least, lowest_bit, padded
-from runtime.jit.tiles import HAS_AVX512, compress, count_bits, narrow, poke, spread
+from runtime.jit.intrinsics import lowest_bit
+from runtime.jit.tiles import (
+    HAS_AVX512,
+    LANES,
+    bits,
+    compress,
+    count_bits,
+    narrow,
+    peek,
+    poke,
+    spread,
+)
 from runtime.kernel_math import SIMD
 from runtime.kernels import inline
 from runtime.streams import Floats, SpikeBuffer
@@ -14,6 +24,11 @@ from runtime.streams import Floats, SpikeBuffer
 __all__ = ["LANES", "Totals", "at_least", "collect", "first_from", "lowest_bit", "padded"]
 Totals = NDArray[np.uint32]  # each unit's spikes so far; it wraps, and differences stay right
 LAST_BIT = -1 << 63
+
+
+def padded(size: int) -> int:
+    """The length to allocate for `size` units that `at_least` will read."""
+    return -(-size // LANES) * LANES
 
 
 @inline
@@ -31,21 +46,15 @@ def first_from(spikes: SpikeBuffer, k: int) -> int:
 
 
 @inline
-def each_at_least(values: NDArray[Any], limits: NDArray[Any], first: int, size: int) -> int:
-    """`at_least` for any number type. A scalar core leaves out the padding beyond `size`."""
+def at_least(values: NDArray[Any], limits: NDArray[Any], first: int, size: int) -> int:
+    """A mask whose bit k says that `values[first + k] >= limits[first + k]`, for LANES units."""
+    if SIMD:
+        return int(bits(narrow(peek(values, first)) >= narrow(peek(limits, first))))
     mask = np.uint32(0)
-    for lane in range(LANES if SIMD else min(LANES, size - first)):
+    for lane in range(min(LANES, size - first)):  # a scalar core leaves out the padding
         if values[first + lane] >= limits[first + lane]:
             mask = np.uint32(mask | (1 << lane))
     return int(mask)
-
-
-@inline
-def at_least(values: Floats, limits: Floats, first: int, size: int) -> int:
-    """A mask whose bit k says that `values[first + k] >= limits[first + k]`."""
-    if SIMD:
-        return int(lanes_at_least(values, limits, first))
-    return each_at_least(values, limits, first, size)
 
 
 @inline

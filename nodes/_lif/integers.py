@@ -17,7 +17,6 @@ from numpy import int32 as i32
 from runtime.errors import ParameterError
 from runtime.fixed_point import clamp
 from runtime.kernel_math import SIMD
-from runtime.kernel_spikes import each_at_least
 from runtime.kernels import inline, specialised
 from runtime.node import Program
 from runtime.parameters import Array
@@ -159,7 +158,6 @@ step = specialised(
     fire=specialised(
         ticks.fire.py_func,  # type: ignore[attr-defined]
         receive=receive,
-        at_least=each_at_least,
         flush_all=no_flush,
         NEVER=NEVER,
     ),

@@ -119,8 +119,8 @@ def _float_layer(centre: Array, weights: Array, bias: Array, bits: int) -> Float
         bias = bias - ((centre * scale)[:, None] * codes).sum(axis=0)
         centre, weights = centre[:0], weights[:0]
     # Aligned, with room behind them for a tile, also where `run` binds them with no engine.
-    centre, weights, bias = (aligned_copy(each.astype(f32)) for each in (centre, weights, bias))
-    return FloatLayer(centre, weights, codes, scale, bias)
+    floats, biases = aligned_copy(weights.astype(f32)), aligned_copy(bias.astype(f32))
+    return FloatLayer(centre.astype(f32), floats, codes, scale, biases)
 
 
 def reach_of(model: Model, prefix: str, inputs: int) -> Array:

@@ -1,1 +1,1 @@
-"""All that depends on numba's internals. Only the `kernel*.py` modules import it."""
+"""All that depends on numba's internals. Nodes import only `tiles` from it."""

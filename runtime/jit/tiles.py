@@ -14,12 +14,11 @@ from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 
-from runtime.jit.intrinsics import LANES
-
 _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 HAS_AVX512 = "+avx512f" in _FEATURES
 # A tick waits for the one before, so a tile needs four registers' worth to keep a core busy.
 TILE = 64 if HAS_AVX512 else 32
+LANES = 32  # the units of a `narrow` tile
 _IS_AVX2 = TILE == 32 and "+avx2" in _FEATURES
 STACK_WORDS = (1 << 18) // TILE
 _WORD = types.Integer(f"int{TILE}")  # a bit for each unit
