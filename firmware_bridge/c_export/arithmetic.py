@@ -3,7 +3,6 @@
 numba does sums on integers in 64 bits, and only a cast or a store wraps them to fewer.
 """
 
-import functools
 import operator
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -11,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from firmware_bridge.c_export.values import (
+from firmware_bridge.c_export.number_types import (
     BOOL,
     DOUBLE,
     FLOAT,
@@ -20,12 +19,12 @@ from firmware_bridge.c_export.values import (
     LONG,
     UNSIGNED,
     UNSIGNED_LONG,
-    Scalar,
     Span,
-    Untranslatable,
-    literal,
     span_of,
+    unified,
+    wrapped,
 )
+from firmware_bridge.c_export.values import Scalar, Untranslatable, literal
 
 APPLY: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv,
@@ -36,17 +35,6 @@ APPLY: dict[str, Callable[[Any, Any], Any]] = {
     "==": operator.eq, "!=": operator.ne,
 }  # fmt: skip
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-
-
-@functools.cache
-def unified(a: str, b: str) -> str:
-    """The type of what may be either: a float32 or an int32 is a float64."""
-    return str(np.promote_types(a, b).name)
-
-
-def wrapped(whole: int, type: str) -> int:
-    low, high = span_of(type)
-    return (whole - low) % (high - low + 1) + low
 
 
 def folded(value: Scalar) -> Scalar:
@@ -124,11 +112,9 @@ def binary(sign: str, a: Scalar, b: Scalar) -> Scalar:
         type = type if type in FLOATS else DOUBLE
         a, b = converted(a, type), converted(b, type)
         with np.errstate(all="ignore"):
-            return (
-                literal(APPLY[sign](a.value, b.value))
-                if are_known
-                else _made(sign, type, None, a, b)
-            )
+            if are_known:
+                return literal(APPLY[sign](a.value, b.value))
+        return _made(sign, type, None, a, b)
     is_shift = sign in ("<<", ">>")
     if is_shift and not b.span.within(Span(0, 63)):
         raise Untranslatable("a shift by what may lie outside 0 to 63; mask it, as in `n & 31`")
@@ -162,16 +148,16 @@ def unary(sign: str, a: Scalar) -> Scalar:
     return _wrap(result, UNSIGNED_LONG if a.type[0] == "u" else LONG)
 
 
+def _is_float32(value: Scalar) -> bool:
+    """A constant that a float32 holds exactly, so that comparing with it needs no double."""
+    known = value.value
+    return known is not None and abs(known) < 2**24 and float(np.float32(known)) == known
+
+
 def compare(sign: str, a: Scalar, b: Scalar) -> Scalar:
     if a.type in FLOATS or b.type in FLOATS:
-        # Beside a constant that is exactly a float32, a double would only be slower.
-        is_narrow = (
-            a.type == FLOAT
-            and b.value is not None
-            and abs(b.value) < 2**24
-            and float(np.float32(b.value)) == b.value
-        )
-        a, b = (converted(each, FLOAT if is_narrow else unified(a.type, b.type)) for each in (a, b))
+        type = FLOAT if a.type == FLOAT and _is_float32(b) else unified(a.type, b.type)
+        a, b = converted(a, type), converted(b, type)
         if a.value is not None and b.value is not None:
             return literal(APPLY[sign](a.value, b.value))
         return _made(sign, BOOL, None, a, b)

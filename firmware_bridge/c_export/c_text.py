@@ -9,20 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge.c_export.arithmetic import COMPARISONS, wrapped
+from firmware_bridge.c_export.arithmetic import COMPARISONS
 from firmware_bridge.c_export.names import Names
-from firmware_bridge.c_export.values import (
-    DOUBLE,
-    FLOAT,
-    FLOATS,
-    LONG,
-    Array,
-    Function,
-    Scalar,
-    Statement,
-    Variable,
-    literal,
-)
+from firmware_bridge.c_export.number_types import DOUBLE, FLOAT, FLOATS, LONG, bits_of, wrapped
+from firmware_bridge.c_export.values import Array, Function, Scalar, Statement, Variable, literal
 
 _ATOM, _UNARY, _PRODUCT, _SUM, _LOOSE = range(5)  # how tightly an expression binds
 _BINDINGS = {"*": _PRODUCT, "/": _PRODUCT, "//": _PRODUCT, "%": _PRODUCT, "+": _SUM, "-": _SUM}
@@ -58,14 +48,10 @@ def initialiser(array: NDArray[Any]) -> str:
     if not array.size:
         return "{" * array.ndim + "0" + "}" * array.ndim
     if array.ndim > 1:
-        return (
-            "{\n" + ",\n".join(textwrap.indent(initialiser(row), "    ") for row in array) + "\n}"
-        )
+        return "{\n" + textwrap.indent(",\n".join(map(initialiser, array)), "    ") + "\n}"
     is_short = array.dtype.kind != "f" and array.itemsize < 4 and array.dtype != np.bool_
-    numbers = ", ".join(
-        map(str, array.tolist()) if is_short else (number(literal(n)) for n in array)
-    )
-    return "{" + "\n     ".join(textwrap.wrap(numbers, 90, break_on_hyphens=False)) + "}"
+    numbers = map(str, array.tolist()) if is_short else (number(literal(n)) for n in array)
+    return "{" + "\n     ".join(textwrap.wrap(", ".join(numbers), 90, break_on_hyphens=False)) + "}"
 
 
 def indented(lines: Iterable[str]) -> list[str]:
@@ -175,10 +161,9 @@ class _Writer:
 
     def _typed(self, value: Scalar, within: int) -> str:
         """A small number by itself is an `int`, which has only 16 bits on an AVR."""
-        is_bare = value.op == "literal" and value.type not in FLOATS
-        return f"({c_type(value.type)})" * is_bare + self._code(
-            value, _UNARY if is_bare else within
-        )
+        if value.op == "literal" and value.type not in FLOATS:
+            return f"({c_type(value.type)}){self._code(value, _UNARY)}"
+        return self._code(value, within)
 
     def _bound(self, value: Scalar) -> tuple[str, int]:
         op, args = value.op, value.args
@@ -209,7 +194,7 @@ class _Writer:
         if op in (*COMPARISONS, "and", "or"):
             left = right = _SUM
         # The low 32 bits of a wide number may be small, and a shift takes its left side's type.
-        is_typed = op in ("<<", ">>") or np.dtype(args[0].type).itemsize == 8
+        is_typed = op in ("<<", ">>") or bits_of(args[0].type) == 64
         first = (self._typed if is_typed else self._code)(args[0], left)
         others = (self._code(each, right) for each in args[1:])
         return f" {_SIGNS.get(op, op)} ".join([first, *others]), binding
@@ -222,9 +207,9 @@ class _Writer:
             return f"{'quotient' if op == '//' else 'remainder'}_{type}"
         if op in ("min", "max", "abs"):
             return f"{op}_{type}"
-        return (
-            self._source.name_of(value.of) if op == "call" else value.of if op == "routine" else ""
-        )
+        if op == "call":
+            return self._source.name_of(value.of)
+        return value.of if op == "routine" else ""
 
     def _arguments(self, value: Scalar) -> list[str]:
         codes = [*map(self._code, value.args)]

@@ -4,7 +4,7 @@ import ast
 import builtins
 import contextlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial, reduce
 from types import ModuleType
@@ -14,23 +14,19 @@ import numpy as np
 
 from firmware_bridge.c_export import arithmetic
 from firmware_bridge.c_export.arithmetic import converted, folded
-from firmware_bridge.c_export.values import (
+from firmware_bridge.c_export.number_types import (
     BOOL,
     DOUBLE,
     FLOAT,
     FLOATS,
     INT,
     LONG,
+    NUMBER_TYPES,
     UNSIGNED,
-    Array,
-    Group,
-    Scalar,
     Span,
-    Untranslatable,
-    Value,
-    literal,
     span_of,
 )
+from firmware_bridge.c_export.values import Array, Group, Scalar, Untranslatable, Value, literal
 from runtime import kernel_math, kernel_spikes
 
 SIGNS: dict[type, str] = {
@@ -39,9 +35,6 @@ SIGNS: dict[type, str] = {
     ast.RShift: ">>", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==",
     ast.NotEq: "!=", ast.USub: "-", ast.Invert: "~",
 }  # fmt: skip
-NUMBER_TYPES = (
-    BOOL, "int8", "uint8", "int16", "uint16", INT, UNSIGNED, LONG, "uint64", FLOAT, DOUBLE
-)  # fmt: skip
 _CASTS: dict[object, str] = {np.dtype(name).type: name for name in NUMBER_TYPES}
 _CASTS |= {float: DOUBLE, bool: BOOL, np.uintp: "uint64"}
 _MATHS: dict[object, str] = {np.floor: "floor", np.ceil: "ceil", np.sqrt: "sqrt", math.sqrt: "sqrt"}
@@ -59,11 +52,12 @@ def address(array: Array) -> Scalar:
 
 
 class Expressions:
-    """Subclassed by what knows the function's own names, and how to call another."""
+    """Of one function. Its statements keep `locals` up to date."""
 
-    globals: dict[str, Any]
-    file: str
-    locals: dict[str, Value]
+    def __init__(self, function: Any, call: Callable[[Any, Sequence[Value]], Scalar]) -> None:
+        self.locals: dict[str, Value] = {}
+        self.globals, self._file = function.__globals__, function.__code__.co_filename
+        self._call_helper = call
 
     @contextlib.contextmanager
     def placing(self, node: ast.expr | ast.stmt) -> Iterator[None]:
@@ -71,11 +65,8 @@ class Expressions:
         try:
             yield
         except Untranslatable as error:
-            error.place = error.place or f"{self.file}:{node.lineno}"
+            error.place = error.place or f"{self._file}:{node.lineno}"
             raise
-
-    def call_helper(self, function: Any, arguments: Sequence[Value]) -> Scalar:
-        raise NotImplementedError
 
     def argument(self, node: ast.expr) -> Value:
         if not isinstance(value := self.value(node), Scalar):
@@ -175,9 +166,8 @@ class Expressions:
         # Many buffers have one row, which needs no address to be worked out.
         indices = (*owner.indices, literal(0) if owner.shape[0] == 1 and not index.acts else index)
         if owner.shape[1:]:
-            return replace(
-                owner, shape=owner.shape[1:], indices=indices, whole=owner.whole or owner.shape
-            )
+            whole = owner.whole or owner.shape
+            return replace(owner, shape=owner.shape[1:], indices=indices, whole=whole)
         return owner.uniform or Scalar("element", owner.type, owner.span, indices, of=owner)
 
     def _callee(self, node: ast.expr) -> Any:
@@ -189,7 +179,7 @@ class Expressions:
 
     def _call(self, function: Any, nodes: Sequence[ast.expr]) -> Scalar:
         if hasattr(function, "py_func"):
-            return self.call_helper(function.py_func, [*map(self.argument, nodes)])
+            return self._call_helper(function.py_func, [*map(self.argument, nodes)])
         if function in _INTRINSICS:
             taken, type, span = _INTRINSICS[function]
             given = tuple(converted(self.scalar(node), taken) for node in nodes)

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_bridge.c_export.arithmetic import COMPARISONS
+from firmware_bridge.c_export.number_types import DOUBLE, LONG
+from firmware_bridge.c_export.operations import kind_of
 from firmware_bridge.c_export.translation import Translation
-from firmware_bridge.c_export.values import DOUBLE, LONG, Scalar, Statement, parts_of, statements_in
+from firmware_bridge.c_export.values import Scalar, Statement, parts_of, statements_in
 from runtime.graph.plan import Plan
 from runtime.memory import format_bytes
 
@@ -24,8 +25,8 @@ _FREE = ("literal", "variable", "as", "wrap", "not", "and", "or")
 # Library routines, by the operations that call them, and their bytes.
 _ROUTINES = {
     "floorf": 150, "ceilf": 140, "floor": 340, "ceil": 340, "sqrt": 630, "whole double": 500,
-    "float64 +": 890, "float64 *": 600, "float64 /": 460, "float64 <": 270,
-    "float64 convert": 160, "int64 //": 860,
+    "double add": 890, "double multiply": 600, "double divide": 460, "double compare": 270,
+    "double convert": 160, "long divide": 860,
 }  # fmt: skip
 
 
@@ -48,18 +49,17 @@ def footprint(plan: Plan) -> Footprint:
     state = sum(array.size for each in code.placed for array in each.members.values())
     rows = each_value * (code.pool.size + code.is_integer * code.block * channels)
     link = 4 * max(channels - LINK_VALUES, 0)
-    return Footprint(
-        FIRMWARE_FLASH + tables + _code_bytes(code), FIRMWARE_RAM + state + rows + link
-    )
+    flash = FIRMWARE_FLASH + tables + _code_bytes(code)
+    return Footprint(flash, FIRMWARE_RAM + state + rows + link)
 
 
 def _code_bytes(code: Translation) -> int:
     functions = (each for each in code.source.definitions if each.storage != "static")
     operations = [part for each in functions for part in _operations(each.body)]
     routines = {*map(_routine, operations)}
-    if any(name.startswith("float64") for name in routines):
-        routines.add("float64 +")  # which also holds the conversions to a double
-    slow = sum(_widest(each).endswith("64") for each in operations)
+    if any(name.startswith("double") for name in routines):
+        routines.add("double add")  # which also holds the conversions to a double
+    slow = sum(any(p.type.endswith("64") for p in (each, *each.args)) for each in operations)
     inline = slow * BYTES_PER_SLOW_OPERATION + (len(operations) - slow) * BYTES_PER_OPERATION
     return round(inline) + sum(_ROUTINES.get(name, 0) for name in routines)
 
@@ -76,17 +76,10 @@ def _operations(body: Sequence[Statement]) -> Iterator[Scalar]:
                 yield part
 
 
-def _widest(operation: Scalar) -> str:
-    types = (each.type for each in (operation, *operation.args))
-    return max(types, key=lambda type: (np.dtype(type).itemsize, type[0] == "f"))
-
-
 def _routine(operation: Scalar) -> str:
+    """Its name in `_ROUTINES`, if it calls one."""
     if operation.op == "routine":
         return str(operation.of)
     if operation.op == "convert" and (operation.args[0].type, operation.type) == (DOUBLE, LONG):
         return "whole double"
-    if operation.op in ("element", "call", "choice", "variable", "literal"):
-        return ""
-    alike = {"-": "+", "%": "//", **dict.fromkeys((*COMPARISONS, "min", "max"), "<")}
-    return f"{_widest(operation).removeprefix('u')} {alike.get(operation.op, operation.op)}"
+    return kind_of(operation) if operation.args else ""

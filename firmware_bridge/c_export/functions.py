@@ -15,35 +15,32 @@ from dataclasses import replace
 from types import CodeType
 from typing import Any
 
-from firmware_bridge.c_export.arithmetic import (
-    COMPARISONS,
-    binary,
-    compare,
-    converted,
-    folded,
-    unified,
-)
+from firmware_bridge.c_export.arithmetic import COMPARISONS, binary, compare, converted, folded
 from firmware_bridge.c_export.expressions import SIGNS, Expressions, address
-from firmware_bridge.c_export.values import (
+from firmware_bridge.c_export.number_types import (
     FLOATS,
     INT,
     LONG,
     UNSIGNED,
+    Span,
+    span_of,
+    unified,
+)
+from firmware_bridge.c_export.values import (
     Array,
     Function,
     Group,
     Scalar,
-    Span,
     Statement,
     Untranslatable,
     Value,
     Variable,
     literal,
     read,
-    span_of,
 )
 
 Locals = dict[str, Value]
+Body = Sequence[ast.stmt]
 _ZERO = Span(0, 0)
 _ENDLESS = 1 << 64  # turns of a `while`, and the gain of a variable that is not only added to
 _OPPOSITE = dict(zip(COMPARISONS, (">=", ">", "<=", "<", "!=", "=="), strict=True))
@@ -88,9 +85,18 @@ def _parsed(code: CodeType) -> ast.FunctionDef:
     return ast.increment_lineno(tree, first - 1)
 
 
+def _times_set(name: str, body: Body) -> int:
+    names = (node for each in body for node in ast.walk(each) if isinstance(node, ast.Name))
+    return sum(node.id == name and isinstance(node.ctx, ast.Store) for node in names)
+
+
 def _either(a: Scalar, b: Scalar) -> Scalar:
     type = unified(a.type, b.type)
     return Scalar(a.op, type, span_of(type) if type in FLOATS else a.span | b.span, of=a.of)
+
+
+def _set(variable: Variable, value: Scalar) -> Statement:
+    return Statement("set", (read(variable, value), value))
 
 
 def _merged(ways: Sequence[Locals]) -> Locals:
@@ -110,19 +116,14 @@ def _merged(ways: Sequence[Locals]) -> Locals:
 def _widened(span: Span, needed: Span, type: str) -> Span:
     """Moves the ends that must move in great strides, so that a loop soon settles."""
     limits = (_ZERO, span_of(INT), span_of(UNSIGNED), span_of(LONG), span_of(type))
-    low = max(
-        end for end in (span.low, *(s.low for s in limits)) if end <= min(needed.low, span.low)
-    )
-    high = min(
-        end for end in (span.high, *(s.high for s in limits)) if end >= max(needed.high, span.high)
-    )
-    return Span(low, high)
+    wanted, ends = span | needed, [span, *limits]
+    low = max(each.low for each in ends if each.low <= wanted.low)
+    return Span(low, min(each.high for each in ends if each.high >= wanted.high))
 
 
 class _Function(Expressions):
     def __init__(self, functions: Functions, function: Any) -> None:
-        self.globals, self.file = function.__globals__, function.__code__.co_filename
-        self.locals = {}
+        super().__init__(function, functions.call)
         self._storage = getattr(function, "c_storage", "static")
         self._functions, self._tree = functions, _parsed(function.__code__)
         self._variables: dict[object, Variable] = {}
@@ -131,9 +132,6 @@ class _Function(Expressions):
         # In the innermost loop: what one turn can add to each variable, and its ways out.
         self._gains: dict[str, Span] = {}
         self._jumps: dict[str, list[Locals]] = {}
-
-    def call_helper(self, function: Any, arguments: Sequence[Value]) -> Scalar:
-        return self._functions.call(function, arguments)
 
     def _variable(self, name: str, *purpose: object) -> Variable:
         return self._variables.setdefault((name, *purpose), Variable(name))
@@ -154,14 +152,11 @@ class _Function(Expressions):
         body = self._block(self._tree.body)
         return Function(name, parameters, is_bound, self._storage, summary, body, self._results)
 
-    def _block(self, nodes: Sequence[ast.stmt]) -> list[Statement]:
+    def _block(self, nodes: Body) -> list[Statement]:
         statements = []
         for node in itertools.takewhile(lambda _: self._is_reached, nodes):
             with self.placing(node):
-                place = f"{self.file}:{node.lineno}"
-                statements += [
-                    s if s.place else replace(s, place=place) for s in self._statement(node)
-                ]
+                statements += self._statement(node)
         return statements
 
     def _statement(self, node: ast.stmt) -> list[Statement]:
@@ -190,10 +185,10 @@ class _Function(Expressions):
                 self._jumps[kind].append(dict(self.locals))
                 self._is_reached = False
                 return [Statement(kind)]
+            case ast.Return(ast.Tuple(values)):
+                return self._return(values)
             case ast.Return(value):
-                return self._return(
-                    value.elts if isinstance(value, ast.Tuple) else [value] if value else []
-                )
+                return self._return([value] if value else [])
         raise Untranslatable(f"`{ast.unparse(node).splitlines()[0]}`")
 
     def _return(self, nodes: Sequence[ast.expr]) -> list[Statement]:
@@ -203,15 +198,12 @@ class _Function(Expressions):
         self._is_reached = False
         return [Statement("return", tuple(values))]
 
-    def _set(self, variable: Variable, value: Scalar) -> Statement:
-        return Statement("set", (read(variable, value), value))
-
     def _assign(self, target: ast.expr, value: Scalar) -> list[Statement]:
         if isinstance(target, ast.Name):
             variable = self._variable(target.id)
             self.locals[target.id] = read(variable, value)
             self._gains[target.id] = Span(-_ENDLESS, _ENDLESS)
-            return [self._set(variable, value)]
+            return [_set(variable, value)]
         place = self.value(target)
         if not isinstance(place, Scalar) or place.op != "element" or place.of.is_constant:
             raise Untranslatable(f"a write to `{ast.unparse(target)}`")
@@ -227,8 +219,7 @@ class _Function(Expressions):
         statements = self._assign(target, new := binary(sign, old, change))
         if name and sign in ("+", "-") and new.op != "wrap":
             low, high = _ZERO | change.span
-            low, high = (low, high) if sign == "+" else (-high, -low)
-            self._gains[name] = Span(gain.low + low, gain.high + high)
+            self._gains[name] = gain.plus(Span(low, high) if sign == "+" else Span(-high, -low))
         return statements
 
     def _unpack(self, targets: Sequence[ast.expr], node: ast.expr) -> list[Statement]:
@@ -237,7 +228,7 @@ class _Function(Expressions):
         if isinstance(node, ast.Tuple):
             values = [*map(self.argument, node.elts)]
             numbers = {n: v for n, v in enumerate(values) if isinstance(v, Scalar)}
-            held = {n: self._set(Variable("next"), v) for n, v in numbers.items()}
+            held = {n: _set(Variable("next"), v) for n, v in numbers.items()}
             statements = [*held.values()]
             values = [held[n].args[0] if n in held else v for n, v in enumerate(values)]
         elif isinstance(given := self.value(node), Scalar) and given.op == "call":
@@ -257,14 +248,11 @@ class _Function(Expressions):
         if not isinstance(target, ast.Name):
             raise Untranslatable(f"a write of more than a number to `{ast.unparse(target)}`")
         name = target.id
-        stores = (n for n in ast.walk(self._tree) if isinstance(getattr(n, "ctx", 0), ast.Store))
-        if [getattr(n, "id", "") for n in stores].count(name) > 1:
+        if _times_set(name, [self._tree]) > 1:
             raise Untranslatable(f"`{name}` for more than one array")
         statements = []
         if isinstance(place, Array):
-            statements = [
-                self._set(self._variable(name, n), i) for n, i in enumerate(place.indices)
-            ]
+            statements = [_set(self._variable(name, n), i) for n, i in enumerate(place.indices)]
             place = replace(place, indices=tuple(folded(each.args[0]) for each in statements))
         self.locals[name] = place
         return statements
@@ -289,9 +277,8 @@ class _Function(Expressions):
             if span.low <= span.high:
                 self.locals[value.of.name] = replace(known, span=span)
 
-    def _only(
-        self, node: ast.expr, taken: list[ast.stmt], other: list[ast.stmt]
-    ) -> list[Statement]:
+    def _only(self, node: ast.expr, taken: Body, other: Body) -> list[Statement]:
+        """An `if` whose outcome is known."""
         unreached = copy.copy(self)
         unreached.locals, unreached._gains = dict(self.locals), {}
         unreached._jumps = {"break": [], "continue": []}
@@ -306,9 +293,7 @@ class _Function(Expressions):
                         self._gains.setdefault(name, _ZERO)
         return statements
 
-    def _if(
-        self, node: ast.expr, then: list[ast.stmt], otherwise: list[ast.stmt]
-    ) -> list[Statement]:
+    def _if(self, node: ast.expr, then: Body, otherwise: Body) -> list[Statement]:
         if (test := self.test(node)).value is not None:
             return self._only(node, *((then, otherwise) if test.value else (otherwise, then)))
         before, ways, bodies = self.locals, [], []
@@ -320,32 +305,25 @@ class _Function(Expressions):
         self.locals, self._is_reached = _merged(ways or [before]), bool(ways)
         return [Statement("if", (test,), bodies[0], bodies[1])]
 
-    def _while(self, node: ast.expr, body: list[ast.stmt]) -> list[Statement]:
+    def _while(self, node: ast.expr, body: Body) -> list[Statement]:
         def turn() -> Statement:
             self._assume(test := self.test(node), True)
             return Statement("while", (test,), self._block(body) if test.value != 0 else [])
 
         return [self._loop(_ENDLESS, turn)]
 
-    def _for(self, name: str, limits: list[Scalar], body: list[ast.stmt]) -> list[Statement]:
+    def _for(self, name: str, limits: list[Scalar], body: Body) -> list[Statement]:
         first, end = (literal(0), limits[0]) if len(limits) == 1 else limits[:2]
         step = limits[2].value if len(limits) == 3 else 1
         if not step:
             raise Untranslatable("a range whose step is not a constant")
-        if any(
-            isinstance(n, ast.Name) and n.id == name and isinstance(n.ctx, ast.Store)
-            for each in body
-            for n in ast.walk(each)
-        ):
+        if _times_set(name, body):
             raise Untranslatable(f"a loop that sets its own counter `{name}`")
         begins = compare("<" if step > 0 else ">", first, end)
         if begins.value == 0:
             return []
-        span = (
-            Span(first.span.low, end.span.high - 1)
-            if step > 0
-            else Span(end.span.low + 1, first.span.high)
-        )
+        rising = Span(first.span.low, end.span.high - 1)
+        span = rising if step > 0 else Span(end.span.low + 1, first.span.high)
         turns = max((span.high - span.low) // abs(step) + 1, 1)
         if first.value is not None:
             last = first.value + (turns - 1) * step
@@ -375,15 +353,13 @@ class _Function(Expressions):
             totals = {name: Span(turns * g.low, turns * g.high) for name, g in self._gains.items()}
             is_settled = True
             for name, total in totals.items() if turns > 1 else ():
-                first, now, end = entry.get(name), top.get(name), ends.get(name)
-                if not (
-                    isinstance(first, Scalar)
-                    and isinstance(now, Scalar)
-                    and isinstance(end, Scalar)
-                ):
+                known = [
+                    v for each in (entry, top, ends) if isinstance(v := each.get(name), Scalar)
+                ]
+                if len(known) < 3:
                     continue
-                summed = Span(first.span.low + total.low, first.span.high + total.high)
-                grown = _either(now, end)
+                first, now, end = known
+                summed, grown = first.span.plus(total), _either(now, end)
                 if grown.type not in FLOATS and not end.span.within(now.span):
                     if summed.within(now.span):
                         grown, ends[name] = replace(grown, span=now.span), replace(end, span=summed)
@@ -391,15 +367,13 @@ class _Function(Expressions):
                         grown = replace(grown, span=now.span | summed)
                     elif attempt:
                         grown = replace(grown, span=_widened(now.span, end.span, grown.type))
-                if (grown.type, grown.span) != (now.type, now.span) or (
-                    now.value is not None and now.type in FLOATS
-                ):
+                is_known_float = now.value is not None and now.type in FLOATS
+                if is_known_float or (grown.type, grown.span) != (now.type, now.span):
                     top[name], is_settled = grown, False
             if is_settled:
                 break
         self.locals, self._is_reached = _merged([ends, *self._jumps["break"]]), True
         self._gains, self._jumps = outer_gains, outer_jumps
         for name, total in totals.items():
-            gain = outer_gains.get(name, _ZERO)
-            outer_gains[name] = Span(gain.low + total.low, gain.high + total.high)
+            outer_gains[name] = outer_gains.get(name, _ZERO).plus(total)
         return loop

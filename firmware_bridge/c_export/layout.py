@@ -8,21 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge.c_export.c_text import declaration, initialiser
-from firmware_bridge.c_export.expressions import NUMBER_TYPES
 from firmware_bridge.c_export.names import Names
-from firmware_bridge.c_export.values import (
+from firmware_bridge.c_export.number_types import (
     DOUBLE,
     FLOAT,
     FLOATS,
     INT,
-    Array,
-    Group,
+    NUMBER_TYPES,
     Span,
-    Untranslatable,
-    Value,
-    literal,
+    bits_of,
     span_of,
 )
+from firmware_bridge.c_export.values import Array, Group, Untranslatable, Value, literal
 from runtime.graph.plan import Plan, Step
 from runtime.graph.validation import INPUT
 from runtime.node import Program
@@ -30,6 +27,7 @@ from runtime.streams import SPARE_SPIKES
 
 BLOCKS = (32, 16, 8, 4, 2, 1)  # ticks
 LEAST_SPARE, MOST_SPARE = 512, 2048  # bytes
+_NO_LEADS = Array("", DOUBLE, DOUBLE, (0,), span_of(DOUBLE))
 
 
 def capacity(program: Program, block: int) -> int:
@@ -61,7 +59,7 @@ def _type_of(array: NDArray[Any]) -> str:
 
 def _narrowest(span: Span, type: str) -> str:
     types = ("uint8", "uint16", "int16", type)
-    return min((each for each in types if span.fits(each)), key=lambda t: np.dtype(t).itemsize)
+    return min((each for each in types if span.fits(each)), key=bits_of)
 
 
 def _group(fields: Any, place: Callable[[str, Any], Value], path: str = "") -> Group:
@@ -162,31 +160,25 @@ class Placed:
         """The statements that set what outlives a gap in the input (from 0), or what does not."""
         lasting = [*filter(self.step.program.outlives_gap, self.fields)]
         chosen = [key for key in self.fields if (key in lasting) == kept]
-        cleared = (
-            [] if kept else [self.fields[key].code for key in chosen if key not in self._fills]
-        )
+        cleared = [self.fields[key].code for key in chosen if not kept and key not in self._fills]
         if cleared and not lasting:
             cleared = [f"self->{self.name}"]
-        return [f"memset(&{code}, 0, sizeof {code});" for code in cleared] + [
-            f"FILL({self.fields[key].code}, {self._fills[key].code});"
-            for key in chosen
-            if key in self._fills
-        ]
+        filled = [(self.fields[key], self._fills[key]) for key in chosen if key in self._fills]
+        zeros = [f"memset(&{code}, 0, sizeof {code});" for code in cleared]
+        return zeros + [f"FILL({array.code}, {first.code});" for array, first in filled]
 
     def _buffer(self) -> Group:
         stream, rows = self.step.program.output, capacity(self.step.program, self.block)
+        members: dict[str | int, Value]
         if stream.kind == "spikes":
-            size = rows + SPARE_SPIKES
-            has_leads = self.step.leads and stream.between_ticks
-            no_leads = Array("", DOUBLE, DOUBLE, (0,), span_of(DOUBLE))
-            return Group(
-                {
-                    "used": self._member("out_used", INT, 1, most=rows),
-                    "tick": self._member("out_tick", INT, size, most=self.block - 1),
-                    "unit": self._member("out_unit", INT, size, most=stream.width - 1),
-                    "lead": self._member("out_lead", DOUBLE, size) if has_leads else no_leads,
-                }
-            )
+            size, has_leads = rows + SPARE_SPIKES, self.step.leads and stream.between_ticks
+            members = {
+                "used": self._member("out_used", INT, 1, most=rows),
+                "tick": self._member("out_tick", INT, size, most=self.block - 1),
+                "unit": self._member("out_unit", INT, size, most=stream.width - 1),
+                "lead": self._member("out_lead", DOUBLE, size) if has_leads else _NO_LEADS,
+            }
+            return Group(members)
         type, shape = stream.type, (rows, stream.width)
         if self.elsewhere:
             values = Array(self.elsewhere, type, type, shape, span_of(type))
@@ -194,7 +186,7 @@ class Placed:
             values = self._member("out", type, *shape)
         if stream.kind == "signal" or self.timing:
             return Group((self.timing.members if self.timing else {}) | {"values": values})
-        members: dict[str | int, Value] = {
+        members = {
             "used": self._member("out_used", INT, 1, most=rows),
             "tick": self._member("out_tick", INT, rows, most=self.block),
             "values": values,

@@ -21,8 +21,9 @@ from firmware_bridge.c_export.c_text import (
 from firmware_bridge.c_export.layout import Placed
 from firmware_bridge.c_export.learning import learning_parts
 from firmware_bridge.c_export.names import Names, c_string
+from firmware_bridge.c_export.number_types import FLOAT
 from firmware_bridge.c_export.translation import Translation
-from firmware_bridge.c_export.values import FLOAT, Array, literal
+from firmware_bridge.c_export.values import Array, literal
 from firmware_bridge.sensors import names_and_units, scale_note
 from runtime.engine.learning import can_learn
 from runtime.errors import InputError

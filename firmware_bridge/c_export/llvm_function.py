@@ -6,8 +6,8 @@ from typing import Any
 import llvmlite.binding as llvm
 import numpy as np
 
-from firmware_bridge.c_export.arithmetic import wrapped
-from firmware_bridge.c_export.values import DOUBLE, FLOAT, FLOATS, INT, LONG, Scalar, Variable
+from firmware_bridge.c_export.number_types import DOUBLE, FLOAT, FLOATS, INT, LONG, bits_of, wrapped
+from firmware_bridge.c_export.values import Scalar, Variable
 
 _PLAIN = {"+": "add", "-": "sub", "*": "mul", "/": "div", "&": "and", "|": "or", "^": "xor"}
 _TESTS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}
@@ -20,7 +20,7 @@ _DECLARED = "declare i32 @llvm.cttz.i32(i32, i1)\n" + "".join(
 
 
 def _type(type: str) -> str:
-    return {FLOAT: "float", DOUBLE: "double"}.get(type, f"i{8 * np.dtype(type).itemsize}")
+    return {FLOAT: "float", DOUBLE: "double"}.get(type, f"i{bits_of(type)}")
 
 
 def constant(value: Scalar) -> str:
@@ -152,7 +152,7 @@ class LlvmFunction:
             how = "fptoui" if new[0] == "u" else "fptosi"
         elif new in FLOATS:
             how = "sitofp" if old[0] == "i" else "uitofp"
-        elif np.dtype(new).itemsize < np.dtype(old).itemsize:
+        elif bits_of(new) < bits_of(old):
             how = "trunc"
         else:
             how = "sext" if old[0] == "i" else "zext"

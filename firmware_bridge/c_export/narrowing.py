@@ -9,19 +9,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 
-import numpy as np
-
-from firmware_bridge.c_export.arithmetic import COMPARISONS, binary, compare, converted, unified
-from firmware_bridge.c_export.values import (
+from firmware_bridge.c_export.arithmetic import COMPARISONS, binary, compare, converted
+from firmware_bridge.c_export.number_types import (
     BOOL,
     FLOATS,
     INT,
     LONG,
     UNSIGNED,
     UNSIGNED_LONG,
+    Span,
+    bits_of,
+    unified,
+)
+from firmware_bridge.c_export.values import (
     Function,
     Scalar,
-    Span,
     Statement,
     Variable,
     calls_in,
@@ -51,12 +53,8 @@ def _fitting(*spans: Span) -> str:
     return INT if span.fits(INT) else UNSIGNED if span.fits(UNSIGNED) else LONG
 
 
-def _bits(type: str) -> int:
-    return 8 * np.dtype(type).itemsize
-
-
 def _as(value: Scalar, type: str) -> Scalar:
-    if value.op == "as" and _bits(value.type) >= _bits(type) and value.type not in FLOATS:
+    if value.op == "as" and bits_of(value.type) >= bits_of(type) and value.type not in FLOATS:
         value = value.args[0]
     op = "convert" if {value.type, type} & {*FLOATS} else "as"
     return value if value.type == type else Scalar(op, type, value.span, (value,))
@@ -106,8 +104,8 @@ class _Narrowing:
 
     def _reading(self, variable: Variable, type: str) -> str:
         """Notes that this much of it matters, and so of all that it is set to. Gives its type."""
-        if self.read.get(variable, 0) < _bits(type):
-            self.read[variable] = _bits(type)
+        if self.read.get(variable, 0) < bits_of(type):
+            self.read[variable] = bits_of(type)
             for value in self._values[variable]:
                 self._into(value, self._storage(variable))
         return self._storage(variable)
@@ -121,16 +119,10 @@ class _Narrowing:
             for each in results if len(results) > 1 else ():
                 self._reading(each, INT)
             kept = [each for each in results if each in self.read]
-            self.done[function] = replace(
-                function,
-                body=self._block(function.body, kept),
-                results=[*map(self._declared, kept)],
-            )
-            self.done[function].types = {
-                p: self._storage(p)
-                for p in function.parameters
-                if isinstance(p, Variable) and p in self.read
-            }
+            body, declared = self._block(function.body, kept), [*map(self._declared, kept)]
+            taken = [p for p in function.parameters if isinstance(p, Variable) and p in self.read]
+            types = {each: self._storage(each) for each in taken}
+            self.done[function] = replace(function, body=body, results=declared, types=types)
         return self.done[function]
 
     def _block(self, body: Sequence[Statement], results: list[Variable]) -> list[Statement]:
@@ -141,16 +133,16 @@ class _Narrowing:
         body, otherwise = self._block(old.body, results), self._block(old.otherwise, results)
         if kind == "set" and args[0].op == "element" and args[0].of.code not in self.unread:
             place = self._place(args[0])
-            type = place.type if _bits(place.type) >= 32 else INT
+            type = place.type if bits_of(place.type) >= 32 else INT
             args = place, _as(self._into(args[1], type), place.type)
         elif kind == "set" and args[0].op == "variable" and args[0].of in self.read:
             args = (place := self._declared(args[0].of)), self._into(args[1], place.type)
         elif kind == "return" and results:
             args = tuple(map(self._into, args, map(self._storage, results)))
         elif kind == "return":
-            return [*self._effects(old, args), replace(old, args=())]
+            return [*self._effects(args), replace(old, args=())]
         elif kind in ("set", "do") or (kind in ("if", "for") and not (body or otherwise)):
-            return self._effects(old, args)
+            return self._effects(args)
         elif kind == "for" and args[0].span.low == args[0].span.high and not _jumps(body):
             begins = compare("<" if args[3].value > 0 else ">", args[1], args[2])
             return body if begins.value else [Statement("if", (self._test(begins),), body)]
@@ -161,16 +153,16 @@ class _Narrowing:
             return []
         elif kind not in ("mark", "point"):
             args = tuple(map(self._test, args))
-        return [Statement(kind, args, body, otherwise, old.place)]
+        return [Statement(kind, args, body, otherwise)]
 
-    def _effects(self, statement: Statement, values: Sequence[Scalar]) -> list[Statement]:
+    def _effects(self, values: Sequence[Scalar]) -> list[Statement]:
         """What is left to do where nothing reads these values."""
         calls = (
             self._call(each) if each.op == "call" else self._own(each)
             for each in values
             if each.acts or (each.op == "call" and len(each.of.results) > 1)
         )
-        return [Statement("do", (each,), place=statement.place) for each in calls]
+        return [Statement("do", (each,)) for each in calls]
 
     def _place(self, value: Scalar) -> Scalar:
         self.unread.discard(value.of.code)
@@ -222,7 +214,7 @@ class _Narrowing:
         op, args = value.op, value.args
         if op == "literal":
             return replace(value, type=type)
-        if _bits(type) > _bits(own := _fitting(value.span)):
+        if bits_of(type) > bits_of(own := _fitting(value.span)):
             return _as(self._whole(value, own), type)
         if op in ("variable", "call"):
             return self._stored(value, type)
@@ -236,13 +228,12 @@ class _Narrowing:
             both = (self._whole(each, type) for each in args[1:])
             return replace(value, type=type, args=(self._test(args[0]), *both))
         if op == "wrap":
-            kept = min(type, value.of, key=_bits)
+            kept = min(type, value.of, key=bits_of)
             return _as(replace(value, type=kept, args=(self._whole(args[0], type),)), type)
         if op in ("//", "%") and (args[1].value or 0) > 0 and args[1].value.bit_count() == 1:
             by = literal(args[1].value.bit_length() - 1 if op == "//" else args[1].value - 1)
-            return self._whole(
-                replace(value, op=">>" if op == "//" else "&", args=(args[0], by)), type
-            )
+            by_bits = replace(value, op=">>" if op == "//" else "&", args=(args[0], by))
+            return self._whole(by_bits, type)
         work = _working_type(value, type)
         types = (work, INT if op in ("<<", ">>") else work)
         made = replace(value, type=work, args=tuple(map(self._whole, args, types)))
@@ -260,7 +251,7 @@ def _working_type(value: Scalar, wanted: str) -> str:
         fits = all(span.fits(wanted) for span in (value.span, *spans))
         if fits and not (op == "<<" and (is_far or spans[0].low < 0)):
             return wanted
-        return UNSIGNED_LONG if is_far or _bits(wanted) == 64 else UNSIGNED
+        return UNSIGNED_LONG if is_far or bits_of(wanted) == 64 else UNSIGNED
     if op in ("//", "%"):
         if spans[0].low >= 0 and spans[1].low > 0:
             return UNSIGNED_LONG if _fitting(*spans) == LONG else UNSIGNED

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge.c_export.llvm_function import LlvmFunction, constant
+from firmware_bridge.c_export.number_types import BOOL, FLOAT, LONG
 from firmware_bridge.c_export.operations import (
     Number,
     Operations,
@@ -21,9 +22,6 @@ from firmware_bridge.c_export.operations import (
 )
 from firmware_bridge.c_export.translation import TICK_NOW, Translation
 from firmware_bridge.c_export.values import (
-    BOOL,
-    FLOAT,
-    LONG,
     Array,
     Function,
     Scalar,

@@ -13,16 +13,12 @@ from firmware_bridge.c_export.functions import Functions
 from firmware_bridge.c_export.layout import Constant, Placed, capacity, choose_block
 from firmware_bridge.c_export.names import Names
 from firmware_bridge.c_export.narrowing import narrowed
+from firmware_bridge.c_export.number_types import BOOL, FLOAT, INT, LONG, Span, span_of
 from firmware_bridge.c_export.values import (
-    BOOL,
-    FLOAT,
-    INT,
-    LONG,
     Array,
     Function,
     Group,
     Scalar,
-    Span,
     Statement,
     Untranslatable,
     Value,
@@ -30,7 +26,6 @@ from firmware_bridge.c_export.values import (
     calls_in,
     literal,
     read,
-    span_of,
     statements_in,
 )
 from runtime.errors import ParameterError
@@ -64,9 +59,8 @@ class Translation:
                     bodies.append([*self._add(at, step), Statement("mark", (literal(at),))])
                 except Untranslatable as error:
                     kind = plan.graph.nodes[step.node].type
-                    raise ParameterError(
-                        "", f"a {kind} cannot be exported to C: its kernel uses {error}"
-                    ) from None
+                    cause = f"a {kind} cannot be exported to C: its kernel uses {error}"
+                    raise ParameterError("", cause) from None
         self.rows = self.pointers["counts" if self.is_integer else "floats"]
         self.outputs = [self.placed[plan.position[name]] for name in plan.graph.outputs]
         # An integer graph's first step only rounds floats, which a caller with counts leaves out.
@@ -128,9 +122,8 @@ class Translation:
         if _length(busy) <= FEW_STATEMENTS:
             busy.args[0].of.storage = "static"
         elif not is_short and isinstance(used := first.members.get("used"), Array):
-            idle = self._call(
-                kernel, [_emptied(each, used) for each in given], self._ticks, "static"
-            )
+            nothing = [_emptied(each, used) for each in given]
+            idle = self._call(kernel, nothing, self._ticks, "static")
             if _length(idle) <= FEW_STATEMENTS:
                 return Statement("if", (converted(_first(used), BOOL),), [busy], [idle])
         return busy
@@ -144,11 +137,10 @@ class Translation:
 
     def _pass_on(self, program: Any, given: list[Any], source: Group) -> Statement:
         passes = self._functions.call(program.passes_on, [*given[:3], self._ticks])
+        admitted = address(self.pointers["admitted"])
 
         def point(at: Any) -> Statement:
-            return Statement(
-                "point", (address(self.pointers["admitted"]), address(at.members["values"]))
-            )
+            return Statement("point", (admitted, address(at.members["values"])))
 
         otherwise = [self._give_up()] if self._bounded else []
         otherwise += [self._call(program.kernel, given, self._ticks, "RARE"), point(given[3])]
@@ -177,9 +169,8 @@ class Translation:
     def constants(self, *more: str) -> list[Constant]:
         """Those that the code reads."""
         resets = self.resets(kept=True) + self.resets(kept=False)
-        used = set(
-            re.findall(r"\w+", " ".join([*self.source.definitions.values(), *resets, *more]))
-        )
+        text = " ".join([*self.source.definitions.values(), *resets, *more])
+        used = set(re.findall(r"\w+", text))
         return [c for each in self.placed for c in each.constants if c.array.code in used]
 
 

@@ -1,14 +1,13 @@
-"""A translated kernel, as a tree of values and statements. Types have numpy's names."""
+"""A translated kernel, as a tree of values and statements."""
 
 import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-BOOL, INT, UNSIGNED, LONG, UNSIGNED_LONG = "bool", "int32", "uint32", "int64", "uint64"
-FLOAT, DOUBLE = FLOATS = "float32", "float64"
+from firmware_bridge.c_export.number_types import FLOATS, Span, span_of
 
 
 class Untranslatable(Exception):
@@ -18,30 +17,6 @@ class Untranslatable(Exception):
 
     def __str__(self) -> str:
         return super().__str__() + (f" ({self.place})" if self.place else "")
-
-
-class Span(NamedTuple):
-    """The least and the greatest value that an integer can have."""
-
-    low: int
-    high: int
-
-    def __or__(self, other: "Span") -> "Span":
-        return Span(min(self.low, other.low), max(self.high, other.high))
-
-    def within(self, other: "Span") -> bool:
-        return other.low <= self.low and self.high <= other.high
-
-    def fits(self, type: str) -> bool:
-        return self.within(span_of(type))
-
-
-@functools.cache
-def span_of(type: str) -> Span:
-    if type == BOOL:
-        return Span(0, 1)
-    limits = np.iinfo(LONG if type in FLOATS else type)
-    return Span(int(limits.min), int(limits.max))
 
 
 @dataclass(eq=False)
@@ -105,7 +80,6 @@ class Statement:
     args: tuple[Scalar, ...] = ()
     body: Sequence["Statement"] = ()
     otherwise: Sequence["Statement"] = ()
-    place: str = ""
 
     @property
     def is_unrolled(self) -> bool:
