@@ -13,7 +13,7 @@ from runtime.graph.plan import make_plan
 from runtime.quantities import counted
 from tools.api.eval_report import MEASURES, figure
 from tools.design.augmentation import anomalies
-from tools.design.triggers import NOT_MEASURED, scorer_of
+from tools.design.live_score import LIVE, is_scored_on_clips
 from tools.pictures import findings, report
 from tools.progress import SILENT, Progress
 from tools.training import baseline
@@ -22,6 +22,7 @@ from tools.training.features import Streamer
 from tools.training.saving import graph_files
 from tools.training.trained import Trained
 from tools.training.trainer import needs_labels
+from tools.training.triggers import NOT_MEASURED, scorer_of
 
 
 @dataclass(frozen=True)
@@ -41,13 +42,22 @@ class Report:
     def _speed(self) -> str:
         return str(estimate(make_plan(self.trained.graph), self.core))
 
+    @property
+    def _on_clips(self) -> str:
+        return ", on clips" if is_scored_on_clips(self.trained) else ""
+
     def say(self, progress: Progress) -> None:
         """The scores and the cost."""
         facts = self.trained.facts
         if facts:
-            progress.say(f"validation: {scores_text(facts)}")
+            progress.say(f"validation: {scores_text(facts)}{self._on_clips}")
         if self.plain:
-            progress.say(f"{baseline.TITLE}: {scores_text(self.plain.facts)}")
+            progress.say(f"{baseline.TITLE}: {scores_text(self.plain.facts)}{self._on_clips}")
+        if LIVE.keys() <= (scores := self.trained.validation).keys():
+            progress.say(
+                f"live, where held-out clips follow each other: {scores['live_accuracy']:.3f} of "
+                f"the answers are right, and {scores['live_unknown']:.3f} unknown"
+            )
         if mistakes := facts.get("mistakes"):
             progress.say("\n".join(["these failed validation:", *findings.mistake_lines(mistakes)]))
         if size := self.trained.footprint:
@@ -71,7 +81,7 @@ class Report:
         if sides:
             beside = plain.validation if plain else {}
             verdict = findings.verdict(trained.validation, beside, mistakes)
-            sections.append(_validation(sides))
+            sections.append(_validation(sides, self._on_clips))
             sections += findings.curve_sections(trained.facts, trained.validation)
             sections += _decisions(trained) if count else []
         files[report.TRAIN_REPORT] = report.page(
@@ -82,19 +92,23 @@ class Report:
 
 
 def scores_text(facts: dict[str, Any]) -> str:
-    scores = ", ".join(f"{name} {score:.3f}" for name, score in facts.get("validation", {}).items())
+    shown = (
+        (name, score) for name, score in facts.get("validation", {}).items() if name not in LIVE
+    )
+    scores = ", ".join(f"{name} {score:.3f}" for name, score in shown)
     chosen = [f"{key} {facts[key]:.3g}" for key in ("shrinkage", "components") if facts.get(key)]
     return f"{scores} ({', '.join(chosen)})" if chosen else scores
 
 
-def _validation(sides: dict[str, Any]) -> str:
+def _validation(sides: dict[str, Any], where: str) -> str:
     """`sides` holds the facts of each readout to compare."""
     rows, facts = [["", *sides]], list(sides.values())
     for key in facts[0].get("validation", ()):
         scores = (each["validation"].get(key) for each in facts)
         rows.append([MEASURES.get(key, key.replace("_", " ")), *map(figure, scores)])
     note = (
-        "Held-out parts of the training data, which also chose the readout's settings. "
+        f"Scored{where.strip(',')} in held-out parts of the training data, which also chose the "
+        "readout's settings. "
         "The eval command scores other recordings, by class or target."
     )
     return report.table_section("Validation scores", rows, note)

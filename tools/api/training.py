@@ -20,10 +20,11 @@ from tools.api.recordings import Recordings, data_set
 from tools.data.arrays import regressing
 from tools.data.others import with_others
 from tools.data.recordings import Recording
-from tools.design.triggers import retrain_trigger, scorer_of
+from tools.design.live_score import live_scores
 from tools.progress import Progress
 from tools.training.trained import train_and_score
 from tools.training.trainer import needs_labels
+from tools.training.triggers import ignoring, scorer_of
 
 Folder = str | os.PathLike[str]
 
@@ -77,11 +78,11 @@ def train(
         recordings, ignored = _with_others(found, given, others)
         if not given:
             model = designing.designed(recordings, wishes, shown, bool(others) or events, ignored)
-        elif scorer_of(given):
-            model = TrainedModel(retrain_trigger(given, recordings, ignored, shown))
         else:
-            given = regressing(given, recordings)
+            given = regressing(ignoring(given, ignored), recordings)
             model = TrainedModel(train_and_score(given, recordings, shown, where))
+        if live := live_scores(model.trained):
+            model.trained.facts["validation"] |= live
         model.core, model.inputs = core, [path.absolute() for path in inputs]
         model.array_rate = found.array_rate(given)
         if progress:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from nodes._fitting.readout import fit_readout
 from runtime.errors import InputError, no_notices
 from runtime.examples import Examples, Indices
 from runtime.graph.input import GraphInput
@@ -14,14 +15,16 @@ from runtime.io.array_source import ArraySource
 from runtime.streams import Stream
 from tools.data.labels import Labels
 from tools.data.recordings import Recording
-from tools.design.survey import length_of, samples_of
+from tools.design import pool
 from tools.progress import SILENT
 from tools.training import trainer
 from tools.training.evaluation import evaluate, final_readout
 from tools.training.examples import pair
 from tools.training.features import Streamer
+from tools.training.samples import length_of, samples_of
 from tools.training.trained import Trained
 
+LIVE = {"live_accuracy": "window_accuracy", "live_unknown": "unknown"}  # and their keys in `eval`
 ENOUGH_CLIPS = 60  # each further fold costs another fit
 CLIPS_IN_A_STREAM, MOST_VALUES = 6, 1 << 22  # a longer clip is a stream already
 
@@ -65,11 +68,13 @@ def live_scores(trained: Trained) -> dict[str, float]:
                 break
     if not any(answers := [each["windows"] for each in found]):
         return {}
-    keys = {"live_accuracy": "window_accuracy", "live_unknown": "unknown"}
-    return {
+    scores = {
         key: float(np.average([each[own] for each in found], weights=answers))
-        for key, own in keys.items()
+        for key, own in LIVE.items()
     }
+    if _reads_pools(graph, name):  # the held-out clips helped to choose its features
+        scores["live_accuracy"] = min(scores["live_accuracy"], trained.validation["accuracy"])
+    return scores
 
 
 def _folds(examples: Examples) -> Indices:
@@ -87,9 +92,19 @@ def _refitted(
     node: Any = graph.nodes[name].node
     source, series = trainer.source_of(graph, name), examples.series()
     part = pair([recordings[at] for at in kept], [series[at] for at in kept], source)
-    arrays, facts = node.fit_examples(source, part)
+    if _reads_pools(graph, name):  # they are too wide for the readout's own search
+        pruning = pool._pruning(part, [np.arange(source.width)], [source.width], True)
+        arrays, facts = fit_readout(node, source, part, lambda _: pruning.fit(source.width)[1])
+    else:
+        arrays, facts = node.fit_examples(source, part)
     of_input = {key: each for key, each in node.stored.arrays.items() if key.startswith("input_")}
     return trainer.with_model(graph, name, (arrays | of_input, node.stored.facts | facts))
+
+
+def _reads_pools(graph: Graph, name: str) -> bool:
+    entry = graph.nodes[name]
+    before = {graph.nodes[each].type for each in entry.inputs if each in graph.nodes}
+    return entry.type == "readout" and before == {"patterns"}
 
 
 def _streams(

@@ -4,25 +4,22 @@ import random
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from runtime.errors import InputError
 from runtime.graph.input import GraphInput
-from runtime.io.array_source import ArraySource
 from runtime.io.events.counts import EventSource
-from runtime.io.feed import at_graph_rate
 from runtime.io.source import Gap, Samples, ticks_in
 from runtime.parameters import Array
 from runtime.quantities import counted, format_time
 from tools.data.duplicates import NO_ONE
-from tools.data.held import compact
 from tools.data.labels import Labels
 from tools.data.recordings import Recording
 from tools.progress import Progress
 from tools.training.examples import are_numbers
 from tools.training.input_survey import longest_pause
+from tools.training.samples import in_memory, read_start, samples_of
 
 MOST_HELD = 1 << 25  # values: the part of the data that is held in memory for the search
 FEWEST_HELD = 16  # recordings, however wide, so that the sample has more than the first label
@@ -115,7 +112,7 @@ def survey(
     for done, at in enumerate(progress.track(order, "reading", len(order))):
         # Short recordings are held whole, even past their share: half of one shows no event.
         share = max(room // (len(order) - done), min(room, short))
-        ticks[at], blocks = _read(recordings[at], stated, share)
+        ticks[at], blocks = read_start(recordings[at], stated, share)
         if kept := sum(len(block) for block in blocks if not isinstance(block, Gap)):
             held[at], room = blocks, room - kept
     seconds = ticks / stated.rate
@@ -124,7 +121,7 @@ def survey(
     for at, blocks in sorted(held.items()):
         length = sum(map(ticks_in, blocks))
         in_sample += length
-        part = _held(recordings[at], stated, blocks)
+        part = in_memory(recordings[at], stated, blocks)
         if len(part.labels.starts):
             sample.append(part)
         if length == ticks[at]:
@@ -179,49 +176,6 @@ def _interleaved(recordings: Sequence[Recording]) -> list[int]:
         seen[label] += 1
         turns[at] = seen[label]
     return sorted(order, key=turns.__getitem__)
-
-
-def _read(recording: Recording, stated: GraphInput, most: int) -> tuple[int, list[Samples | Gap]]:
-    """Its length, and its first `most` ticks."""
-    ticks, blocks = 0, list[Samples | Gap]()
-    with recording.open() as source:
-        for block in at_graph_rate(source, stated, quiet=True):
-            if ticks < most:
-                kept = block if isinstance(block, Gap) else block[: most - ticks]
-                blocks.append(compact(kept, stated))
-            ticks += ticks_in(block)
-    recording.labels.check_within(recording.name, ticks / stated.rate)
-    return ticks, blocks
-
-
-def _held(recording: Recording, stated: GraphInput, blocks: Sequence[Samples | Gap]) -> Recording:
-    labels = recording.labels.until(sum(map(ticks_in, blocks)) / stated.rate)
-    opener = partial(ArraySource, recording.name, stated.rate, *blocks)
-    return Recording(recording.name, opener, labels)
-
-
-def beginning(recording: Recording, stated: GraphInput, ticks: int) -> Recording:
-    """At most so many of its ticks, in memory."""
-    return _held(recording, stated, _read(recording, stated, ticks)[1])
-
-
-def length_of(recording: Recording, stated: GraphInput) -> int:
-    return _read(recording, stated, 0)[0]
-
-
-def samples_of(recording: Recording, stated: GraphInput) -> Samples:
-    """A short recording as one array, with what is missing or not a number as the last value."""
-    parts = [np.zeros((1, stated.channels), np.float32)]
-    for block in _read(recording, stated, 1 << 62)[1]:
-        if ticks := ticks_in(block):
-            is_gap = isinstance(block, Gap)
-            parts.append(parts[-1][[-1] * ticks] if is_gap else np.asarray(block))
-    samples = np.concatenate(parts)
-    if not (good := np.abs(samples) < 1e30).all():
-        good[0] = True
-        last = np.maximum.accumulate(good * np.arange(len(samples))[:, None])
-        samples = np.take_along_axis(samples, last, axis=0)
-    return samples[1:]
 
 
 def _look_at_spans(

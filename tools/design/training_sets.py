@@ -8,8 +8,10 @@ from runtime.examples import FOLDS
 from runtime.io.array_source import ArraySource
 from tools.data.recordings import Recording
 from tools.design import augmentation
-from tools.design.survey import MOST_HELD, Survey, length_of, samples_of
+from tools.design.survey import MOST_HELD, Survey
 from tools.training.input_survey import InputSurvey, survey_input
+from tools.training.replay import has_axes
+from tools.training.samples import length_of, samples_of
 
 FEW_RECORDINGS = 8  # for a class: with no more, they cannot show how it varies
 MOST_CLIPS, MOST_STRUNG = 13_000, 1 << 26  # in all the streams together: clips, and their values
@@ -26,7 +28,7 @@ def should_vary(data: Survey) -> bool:
     """Where they prepare for what validation lacks: nobody wears a sensor twice the same way."""
     are_few = data.are_whole and max(data.classes.values(), default=0) <= FEW_RECORDINGS
     is_steady = data.slow_share < 0.5
-    return may_vary(data) and (augmentation.has_axes(data.input) or (are_few and is_steady))
+    return may_vary(data) and (has_axes(data.input) or (are_few and is_steady))
 
 
 @dataclass(frozen=True)

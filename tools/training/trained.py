@@ -17,6 +17,7 @@ from tools.training import trainer
 from tools.training.baseline import baseline_for
 from tools.training.evaluation import final_readout
 from tools.training.features import Outputs, Streamer
+from tools.training.triggers import scorer_of, train_trigger
 
 COUNTED = 12  # recordings, for the spike rate
 
@@ -86,6 +87,8 @@ def train_and_score(
     **options: Any,
 ) -> Trained:
     """`options` are those of `trainer.train`."""
+    if scorer_of(graph):
+        return Trained(train_trigger(graph, recordings, progress), recordings)
     return Trained(
         trainer.train(graph, recordings, progress, backend, **options), recordings, backend
     )
@@ -93,6 +96,8 @@ def train_and_score(
 
 def validation_score(validation: Mapping[str, float]) -> float:
     """Kendall's τ, R², or accuracy with rare classes counted; less for wrong detections."""
+    if "once_and_right" in validation:  # a trigger
+        return validation["once_and_right"] * validation.get("precision", 1)
     if "kendall" in validation:
         score = validation["kendall"]
     elif "r2" in validation:  # a forecast

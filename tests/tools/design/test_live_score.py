@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from runtime.graph.validation import load_graph
-from tests.graph_builders import chain, recording
+from tests.graph_builders import chain, recording, write_tones
 from tools.data.labels import Labels
 from tools.design.live_score import is_scored_on_clips, live_scores
 from tools.training.trained import train_and_score
@@ -54,3 +54,12 @@ def test_spans_of_long_recordings_were_validated_on_streams_already():
     graph = load_graph(chain(mean={"window": 0.1}, readout={}))
     trained = train_and_score(graph, [replace(recording(x, "day"), labels=spans)])
     assert not is_scored_on_clips(trained) and live_scores(trained) == {}
+
+
+def test_train_names_the_score_on_clips_and_stores_the_live_one(cli, tmp_path):
+    takes = write_tones(tmp_path / "takes", {"low": 100, "high": 700}, count=5, seconds=0.2)
+    flags = "--data", takes, "--out", tmp_path / "m", "--time", "1s"
+    lines = cli("train", *flags).err.splitlines()
+    assert next(each for each in lines if each.startswith("validation")).endswith(", on clips")
+    stored = load_graph(tmp_path / "m").nodes["answer"].node.stored.facts["validation"]
+    assert f"{stored['live_accuracy']:.3f} of" in next(e for e in lines if e.startswith("live"))

@@ -16,9 +16,9 @@ from runtime.parameters import Array
 from tools.data.clip_events import Event, events_in, unpadded
 from tools.data.labels import Labels
 from tools.data.recordings import Recording
-from tools.design.augmentation import CLIPS_IN_A_STREAM, Replay, Variation, in_folds
-from tools.design.survey import samples_of
 from tools.training.events import Strung
+from tools.training.replay import CLIPS_IN_A_STREAM, Replay, Variation, in_folds
+from tools.training.samples import samples_of
 
 AS_RECORDED = Variation(noise=(-60, -35))
 OF_SOUND = Variation(6, 0.16, 4, 0, (-12, 6), (-55, -12))
