@@ -95,12 +95,14 @@ def collect(
     """Append a spike in tick k for each value that has reached its limit. Returns the new total."""
     for first in range(0, values.size, LANES):
         mask = at_least(values, limits, first, values.size)
-        if SIMD:
+        if SIMD and mask & (mask - 1) != 0:
             used = list_lanes(mask, offset + first, k, out, used)
-            continue
-        while mask != 0:
-            out.tick[np.uintp(used)] = k
-            out.unit[np.uintp(used)] = offset + first + lowest_bit(mask)
-            used += 1
-            mask &= mask - 1
+        elif SIMD:
+            used = list_word(mask, 1, offset + first, k, out, used)
+        else:
+            while mask != 0:
+                out.tick[np.uintp(used)] = k
+                out.unit[np.uintp(used)] = offset + first + lowest_bit(mask)
+                used += 1
+                mask &= mask - 1
     return int(np.int32(used))
