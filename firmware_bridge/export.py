@@ -5,11 +5,10 @@ import json
 import re
 import zipfile
 from collections.abc import Mapping
-from pathlib import Path
 
 from firmware_bridge.c_export.library import USUAL_PREFIX, c_library, from_template, graph_id
 from firmware_bridge.c_export.names import c_string
-from firmware_bridge.mcu.project import firmware_files
+from firmware_bridge.mcu.toolchain import FIRMWARE_FILES, FLAGS, MACHINE, SOURCES
 from firmware_bridge.sensors import (
     ANALOG_PINS,
     AUDIO_COUNT,
@@ -18,6 +17,7 @@ from firmware_bridge.sensors import (
     is_in_counts,
     names_and_units,
 )
+from nodes.adm import Adm
 from runtime.graph.input import GraphInput
 from runtime.graph.plan import Plan
 from runtime.graph.trained_input import trained_input
@@ -40,6 +40,23 @@ def c_project(plan: Plan, prefix: str, self_test: Mapping[str, str]) -> dict[str
     if prefix == USUAL_PREFIX:
         files |= {f"firmware/{name}": text for name, text in firmware_files(plan).items()}
     return files
+
+
+def firmware_files(plan: Plan) -> dict[str, str]:
+    """The reference firmware, as a project of its own that finds the graph in ../graph.c."""
+    names = (*FIRMWARE_FILES, "front_end.c", "sampling.h", "sensor.h")
+    files = {name: (SOURCES / name).read_text(encoding="utf-8") for name in names}
+    makefile = (SOURCES / "Makefile.in").read_text(encoding="utf-8")
+    makefile = makefile.replace("@UNITS@", str(_front_end_units(plan)))
+    return files | {"Makefile": makefile.replace("@FLAGS@", FLAGS).replace("@MACHINE@", MACHINE)}
+
+
+def _front_end_units(plan: Plan) -> int:
+    """How many addresses the graph sends as a sensor front end; 0 if it cannot be one."""
+    name, *others = plan.graph.outputs
+    entry, stream = plan.graph.nodes.get(name), plan.stream(name)
+    is_encoder = not others and entry is not None and isinstance(entry.node, Adm)
+    return stream.width if is_encoder and stream.rate == plan.graph.input.rate else 0
 
 
 def arduino_name(prefix: str) -> str:
@@ -94,7 +111,7 @@ def _framing(prefix: str) -> dict[str, str]:
     """The serial protocol under the prefix, so that two libraries link together."""
     files = {}
     for name in ("frames.h", "frames.c"):
-        text = (Path(__file__).with_name("firmware") / name).read_text(encoding="utf-8")
+        text = (SOURCES / name).read_text(encoding="utf-8")
         text = re.sub(r"\b(?=frame_|frames\.h)", f"{prefix}_", text)
         text = re.sub(r"\b(?=FRAME_|SPIKELINE_)", f"{prefix.upper()}_", text)
         files[f"{prefix}_{name}"] = f"/* {prefix}_{name}, written by `runtime export`. */\n{text}"

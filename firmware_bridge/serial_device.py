@@ -47,9 +47,6 @@ class Device:
                 with contextlib.suppress(OSError):
                     self._let_go()
 
-    def _let_go(self) -> None:
-        self._port.close()
-
     def release(self, role: str) -> None:
         with _guard:
             self.roles.discard(role)
@@ -61,6 +58,8 @@ class Device:
 
     def _close(self) -> None:
         self._port.close()
+
+    _let_go = _close
 
 
 class _DescriptorDevice(Device):

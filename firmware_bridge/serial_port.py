@@ -60,8 +60,7 @@ class Port:
         try:
             self._open()
         except InputError:
-            self.back_off.failed()
-            self._log_outage()
+            self._await_return()
             return False
         self._counters["reconnections"] += 1
         self._outages.ended("connected again")
@@ -92,10 +91,10 @@ class Port:
     def _lose(self) -> None:
         self._device.drop()
         self.close()
-        self.back_off.failed()
-        self._log_outage()
+        self._await_return()
 
-    def _log_outage(self) -> None:
+    def _await_return(self) -> None:
+        self.back_off.failed()
         self._outages.began("the port is gone; waiting for it to come back")
 
     def close(self) -> None:

@@ -36,7 +36,7 @@ def write_project(
     if request and (address or (plan.graph.input.source or "").startswith("demo:")):
         source, folder = address_of(plan.graph, address)
         recorded = read_start(plan, source, request, folder)
-    write_c(plan, out, prefix, recorded, arduino=sensor or False)
+    write_c(plan, out, prefix, recorded, sensor)
     _report(out, prefix, sensor)
     SHOWN.say(f"it takes {footprint(plan)}")
     is_own = address and recorded is not None and len(recorded)
@@ -59,7 +59,7 @@ def write_recorder(
     rows = own_input(sensor_named(name), rate, channels)
     graph = load_graph({"input": rows, "nodes": {}, "outputs": "input"})
     sensor, baud = choose_sensor(graph.input, name), recording_baud(graph.input)
-    write_c(make_plan(graph), out, prefix, None, arduino=sensor)
+    write_c(make_plan(graph), out, prefix, None, sensor)
     _report(out, prefix, sensor)
     address = "serial:PORT" if baud == USUAL_BAUD else f"'serial:PORT?baud={baud}'"
     SHOWN.say(f"upload it, and then: runtime record --input {address} --labels A,B --out DIR")

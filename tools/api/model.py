@@ -81,8 +81,8 @@ class TrainedModel:
         if format not in ("c", "arduino") or (sensor and format == "c"):
             raise InputError("format: must be c, or arduino with or without a sensor")
         plan = checked_plan(self.graph)
-        board = format == "arduino" and choose_sensor(trained_input(self.graph), sensor)
-        write_c(plan, Path(out), "graph", None, arduino=board)
+        board = choose_sensor(trained_input(self.graph), sensor) if format == "arduino" else None
+        write_c(plan, Path(out), "graph", None, board)
         return Path(out)
 
     def __fspath__(self) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from firmware_bridge.c_export.self_test import self_test_files
 from firmware_bridge.export import arduino_library, c_project
-from firmware_bridge.sensors import SENSORS, Sensor
+from firmware_bridge.sensors import Sensor
 from firmware_bridge.typical_signal import first_samples
 from runtime.disk.folders import Files, replacing_folder
 from runtime.disk.manifest import Manifest, fingerprint
@@ -30,22 +30,21 @@ def read_start(plan: Plan, address: str, request: SourceRequest, folder: Path) -
 
 
 def write_c(
-    plan: Plan, out: Path, prefix: str, recorded: Floats | None, *, arduino: bool | Sensor
+    plan: Plan, out: Path, prefix: str, recorded: Floats | None, sensor: Sensor | None
 ) -> None:
-    """An Arduino library reads the sensor given, or else analog pins."""
+    """With a sensor, an Arduino library that reads it."""
     if out.is_file():
         raise InputError(f"{out}: --out takes a folder")
-    sensor = arduino if isinstance(arduino, Sensor) else SENSORS["analog"]
     self_test = self_test_files(plan, prefix, recorded)
     files: Mapping[str, str | bytes] = (
         arduino_library(plan, prefix, self_test, sensor)
-        if arduino
+        if sensor
         else c_project(plan, prefix, self_test)
     )
     # A C project may hold several graphs, under several prefixes. A library has one.
     library = ["src/*.[ch]", "examples/SelfTest/SelfTest.ino", "Spikeline_*.zip"]
-    with replacing_folder(out, library if arduino else [f"{prefix}_self_test.[ch]"]) as new:
-        new |= _without_the_users(files, Manifest(out), "src/*.h" if arduino else "*.h")
+    with replacing_folder(out, library if sensor else [f"{prefix}_self_test.[ch]"]) as new:
+        new |= _without_the_users(files, Manifest(out), "src/*.h" if sensor else "*.h")
     if not self_test:
         notice(
             "there is no self-test, since no test signal got a result from every output; "

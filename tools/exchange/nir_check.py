@@ -211,13 +211,13 @@ def _nudged(graph: Graph, example: Array) -> Iterator[Graph]:
 
 
 def _compare_layouts(graph: Graph, reference: Reference) -> Comparison:
-    name, first = _compared_node(graph, reference), None
+    """The first that fits, or else the first."""
+    name, tried = _compared_node(graph, reference), []
     for layout in reference.layouts():
-        if (comparison := _compare(graph, name, layout)).fits:
-            return comparison
-        first = first or comparison
-    assert first
-    return first
+        tried.append(_compare(graph, name, layout))
+        if tried[-1].fits:
+            return tried[-1]
+    return tried[0]
 
 
 def _compare(graph: Graph, name: str, reference: Reference) -> Comparison:
@@ -237,10 +237,8 @@ def _compare(graph: Graph, name: str, reference: Reference) -> Comparison:
                     f"{unit} gives {ours[end, unit]:.6g} for {theirs[end, unit]:.6g}"
                 )
                 if reference.is_spikes and ours.dtype.kind == "i":
-                    text += (
-                        f" ({counted(int(ours.sum()), 'spikes')} for {int(theirs.sum()):,} in "
-                        "that example)"
-                    )
+                    fired = counted(int(ours.sum()), "spikes")
+                    text += f" ({fired} for {int(theirs.sum()):,} in that example)"
                 return Comparison(False, "; ".join([text, *run.warnings]), name, reference)
             ties += 1
         compared, spikes = compared + end, spikes + np.abs(theirs[:end]).sum()

@@ -177,10 +177,8 @@ def read_network(path: Path) -> Network:
         found = f"{len(inputs)} Input and {len(network.outputs)} Output nodes"
         raise InputError(f"{path}: has {found}; a graph needs one input and an output")
     network.input = inputs[0]
-    known = (*CARRIED, *WIRES)
-    if others := [
-        f"'{n}' ({network.kind(n)})" for n in network.nodes if network.kind(n) not in known
-    ]:
+    kinds = {name: network.kind(name) for name in network.nodes}
+    if others := [f"'{n}' ({kind})" for n, kind in kinds.items() if kind not in CARRIED + WIRES]:
         raise InputError(f"{path}: cannot carry {', '.join(others)}; only {', '.join(CARRIED)}")
     noted = graph.metadata.get(METADATA) if isinstance(graph.metadata, dict) else None
     network.noted = noted if isinstance(noted, dict) else {}

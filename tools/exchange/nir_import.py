@@ -13,26 +13,21 @@ from runtime.quantities import counted
 from tools.exchange.conventions import Conventions, choose, file_step, likely_frameworks, membranes
 from tools.exchange.nir_file import Network, free_name, read_network
 from tools.exchange.nir_nodes import Builder, Fields
-from tools.exchange.stepping import Dynamics, Stepping
+from tools.exchange.stepping import Stepping
 
 
 def import_nir(
-    path: Path,
-    rate: float | None = None,
-    dynamics: Dynamics | None = None,
-    kind: str | None = None,
-    step: float | None = None,
-    **flags: Any,
+    path: Path, rate: float | None = None, kind: str | None = None, **flags: Any
 ) -> Graph:
-    """`flags` are further fields of `Conventions`."""
+    """`flags` are fields of `Conventions`."""
     network = read_network(path)
-    if not (flags.get("framework") or dynamics or network.noted):
+    if not (flags.get("framework") or flags.get("dynamics") or network.noted):
         flags["framework"] = _recognised(network)
-    rate, conventions = with_notes(network, rate, dynamics=dynamics, step=step, **flags)
-    if not step:
+    rate, conventions = with_notes(network, rate, **flags)
+    if not flags.get("step"):
         _check_framework(network, conventions.framework)
     graph = network_graph(network, conventions, rate, kind)
-    report_conventions(network, conventions, rate)
+    _report_conventions(network, conventions, rate)
     return graph
 
 
@@ -88,7 +83,7 @@ def _load(path: Path, section: Fields, nodes: dict[str, Fields], outputs: list[s
     return graph
 
 
-def report_conventions(network: Network, conventions: Conventions, rate: float) -> None:
+def _report_conventions(network: Network, conventions: Conventions, rate: float) -> None:
     step, framework = file_step(network, conventions, rate), conventions.framework
     if network.noted and not framework:
         written = network.noted.get("rate", rate)
@@ -142,15 +137,10 @@ def behind(path: Path, graph: Graph, encoder: Graph) -> Graph:
     taken = {INPUT, *nodes, *graph.nodes}
     mixed = any(entry.type == "mix" and INPUT in entry.inputs for entry in graph.nodes.values())
     if stream.between_ticks and mixed:  # `mix` would weigh each spike by its time in the tick
-        nodes[on_ticks := free_name("on_ticks", taken)] = {
-            "type": "delay",
-            "in": sources,
-            "delay": 0,
-        }
-        sources = [on_ticks]
-    renamed = {n: [free_name(n, taken) if n in nodes else n] for n in graph.nodes} | {
-        INPUT: sources
-    }
+        on_ticks = free_name("on_ticks", taken)
+        nodes[on_ticks], sources = {"type": "delay", "in": sources, "delay": 0}, [on_ticks]
+    renamed = {name: [free_name(name, taken) if name in nodes else name] for name in graph.nodes}
+    renamed[INPUT] = sources
     for name, fields in graph.file.data["nodes"].items():
         inputs = [new for old in fields["in"] for new in renamed[old]]
         nodes[renamed[name][0]] = fields | {"in": inputs}

@@ -21,8 +21,6 @@ from tools.progress import SILENT
 from tools.training.features import Streamer
 from tools.training.trainer import needs_labels, train
 
-__all__ = ["GraphTransformer"]
-
 
 class GraphEstimator(BaseEstimator):
     """`settings` maps `node.parameter` to a value, which `set_params` calls `node__parameter`."""

@@ -45,9 +45,8 @@ def verify_c(plan: Plan, address: str, request: SourceRequest, folder: Path) -> 
             records += compare(pass_on(host, block), pass_on(c, block))
         records += compare(host.finish(), c.finish())
         if host.counters != c.counters:
-            raise SpikelineError(
-                f"the counters differ: {host.counters} in numba, {c.counters} in C"
-            )
+            both = f"{host.counters} in numba, {c.counters} in C"
+            raise SpikelineError(f"the counters differ: {both}")
     if not records:
         raise InputError(f"{source.name}: no node gave anything, so nothing was compared")
     nodes = len(plan.graph.outputs)

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from firmware_bridge.mcu.counting import TOOLS
+from firmware_bridge.sensors import SENSORS
 from firmware_bridge.serial_frames import FrameStream
 from runtime.graph.plan import make_plan
 from runtime.graph.validation import load_graph
@@ -29,7 +30,7 @@ needs_uno = pytest.mark.skipif(
 
 
 def library_of(plan, folder):
-    write_c(plan, folder / "library", "graph", None, arduino=True)
+    write_c(plan, folder / "library", "graph", None, SENSORS["analog"])
     return folder / "library"
 
 
@@ -152,7 +153,7 @@ void loop() {}
 def test_two_graphs_share_the_timer_each_at_its_rate(tmp_path):
     for prefix, rate in (("one", 100), ("two", 250)):
         plan = make_plan(load_graph(chain(rate, outputs=["input"])))
-        write_c(plan, tmp_path / prefix, prefix, None, arduino=True)
+        write_c(plan, tmp_path / prefix, prefix, None, SENSORS["analog"])
     elf = sketch_of(TWO_GRAPHS, [tmp_path / "one", tmp_path / "two"], tmp_path / "work")
     assert run_sketch(elf, 1.1)[0] == ["100", "250", "0"]
 

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from firmware_bridge.c_export.library import c_library, graph_id
+from firmware_bridge.export import firmware_files
 from firmware_bridge.mcu import toolchain
 from firmware_bridge.mcu.backend import Mcu
 from firmware_bridge.mcu.build_cache import built_firmware
 from firmware_bridge.mcu.link import Link
-from firmware_bridge.mcu.project import firmware_files
 from firmware_bridge.serial_port import Port
 from firmware_bridge.serial_protocol import Command, Type
 from runtime.engine.backends import BackendRequest

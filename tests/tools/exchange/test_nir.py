@@ -69,14 +69,14 @@ def test_import_steps_as_forward_euler(tmp_path, rate, kind, synapse):
 @pytest.mark.parametrize("rate", [1000, 10_000])
 def test_continuous_import_meets_closed_forms(tmp_path, rate):
     path = write(tmp_path / "n.nir", {"lif": plain_lif()})
-    graph = import_nir(path, rate, "continuous").file.data
+    graph = import_nir(path, rate, dynamics="continuous").file.data
     first = raster(graph, np.full(200, 2.0), 1).argmax()
     assert first + 1 == np.ceil(0.01 * np.log(2) * rate)
     # One spike of area w peaks at w / (e tau) where both time constants are tau.
     for share, count in ((0.99, 0), (1.01, 1)):
         cuba = nir.CubaLIF(0.01 * ONE, 0.01 * ONE, ONE, 0 * ONE, ONE)
         write(path, {"w": nir.Scale(share * np.e * 0.01 * ONE), "lif": cuba})
-        graph = import_nir(path, rate, "continuous", "spikes").file.data
+        graph = import_nir(path, rate, "spikes", dynamics="continuous").file.data
         assert raster(graph, np.eye(1, 300)[0], 1).sum() == count
 
 

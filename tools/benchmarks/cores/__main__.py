@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 from firmware_bridge.cores import CORES
+from firmware_bridge.sensors import SENSORS
 from runtime.graph.plan import make_plan
 from runtime.graph.validation import load_graph
 from runtime.io.source import SourceRequest
@@ -25,7 +26,7 @@ def main(names: list[str]) -> int:
             recorded = read_start(plan, graph.input.source, request, graph.file.folder)
         with tempfile.TemporaryDirectory() as folder:
             work, library = Path(folder), Path(folder, "library")
-            write_c(plan, library, "graph", recorded, arduino=True)
+            write_c(plan, library, "graph", recorded, SENSORS["analog"])
             results = {CORES[core]: on_qemu(core, library) for core in CORES}
             if name == "small":
                 results["ATmega328P"] = on_uno(library, work)

@@ -66,10 +66,6 @@ def graphs(named: list[str]) -> Iterator[tuple[str, Plan, Any]]:
         yield name, make_plan(load_graph(name)), np.load(recording)
 
 
-def counted_on(core: str, plan: Plan, samples: Any) -> NDArray[np.float64]:
-    return count_graph(plan, samples, core, by_node=True).by_step
-
-
 def fitted(cases: list[Case], core: str) -> dict[str, float]:
     """Least squares on each step's error and each graph's, as shares of the graph's count."""
     kinds = sorted({*GUESSES, *(kind for case in cases for _, kind in case.work)})
@@ -92,28 +88,22 @@ def error(case: Case, core: str, prices: dict[str, float]) -> float:
     return float(estimated / case.counted[core].sum() - 1)
 
 
+def measured(name: str, plan: Plan, samples: Any) -> Case:
+    counted = {core: count_graph(plan, samples, core, by_node=True).by_step for core in CORES}
+    return Case(name, Simulation(Translation(plan)).run(as_given(plan, samples)), counted)
+
+
 def main(arguments: list[str]) -> None:
-    cases = [
-        Case(
-            name,
-            Simulation(Translation(plan)).run(as_given(plan, samples)),
-            {core: counted_on(core, plan, samples) for core in CORES},
-        )
-        for name, plan, samples in graphs([each for each in arguments if each != "--fit"])
-    ]
+    cases = [measured(*each) for each in graphs([word for word in arguments if word != "--fit"])]
     if "--fit" in arguments:
-        PRICES.write_text(
-            json.dumps({core: fitted(cases, core) for core in CORES}, indent=1) + "\n"
-        )
+        fits = {core: fitted(cases, core) for core in CORES}
+        PRICES.write_text(json.dumps(fits, indent=1) + "\n")
     prices = json.loads(PRICES.read_text())
-    rows = [
-        [
-            case.name,
-            *(f"{case.counted[c].sum():,.0f} {error(case, c, prices[c]):+4.0%}" for c in CORES),
-        ]
-        for case in cases
-    ]
-    print(table([["counted, and the estimate's error", *CORES.values()], *rows]))
+    rows = [["counted, and the estimate's error", *CORES.values()]]
+    for case in cases:
+        cells = (f"{case.counted[c].sum():,.0f} {error(case, c, prices[c]):+4.0%}" for c in CORES)
+        rows.append([case.name, *cells])
+    print(table(rows))
 
 
 if __name__ == "__main__":
