@@ -177,10 +177,8 @@ class Readout(Predictor):
         decides = decision.build(model, source, scores, self.keep(source), self.adapt)
         parts = scores.parts | decides.parts
         if limit is None:
-            tables, state = (
-                Tables(scores.tables, decides.tables),
-                State(scores.state, decides.state),
-            )
+            tables = Tables(scores.tables, decides.tables)
+            state = State(scores.state, decides.state)
             return Program(output, specialised(step, **parts), tables, state, synapses=synapses)
         judges = familiarity.build(model, source, self.keep(source), limit)
         if output.is_detector:

@@ -106,9 +106,8 @@ class Trigger(Predictor):
 
     def replay(self, source: Stream, frames: Floats, limit: float) -> tuple[Indices, Floats]:
         """The frames at which it would answer with another limit, and its answers."""
-        program = Trigger(limit=limit, wait=self.wait, pause=self.pause, other=self.other).build(
-            source
-        )
+        node = Trigger(limit=limit, wait=self.wait, pause=self.pause, other=self.other)
+        program = node.build(source)
         given = FrameBuffer(np.array([len(frames)], i32), np.arange(len(frames), dtype=i32), frames)
         out: Any = program.output.buffer(len(frames) * source.spacing)
         bind(step, program.tables, program.state, given, out)(0, 0)

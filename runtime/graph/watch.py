@@ -178,12 +178,11 @@ def _in_counts(t: Tables, rows: GraphInput) -> Tables:
     scales, (low, high) = rows.rows().scales, rows.trusted_counts()
     may_clip = not np.array_equal((low, high), rows.count_bounds())
     flat = t.flat_swing / scales
+    flat = np.where(flat >= LEAST_FLAT_COUNTS, np.minimum(flat, 65535), -1)
     return t._replace(
         low=low,
         high=high,
-        flat_swing=np.where(flat >= LEAST_FLAT_COUNTS, np.minimum(flat, 65535), -1).astype(
-            np.int32
-        ),
+        flat_swing=flat.astype(np.int32),
         percent=np.array([multiplier_and_shift(min(f, 1e4)) for f in t.percent * scales], np.int32),
         beyond=32768,
         glitch=np.maximum(t.glitch, t.block // CLIPPED_SHARE) if may_clip else t.glitch,

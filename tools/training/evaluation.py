@@ -103,13 +103,9 @@ def scored_decisions(
     outputs = streamer.reduce(title, both.only([readout, twin, *spiking]), keep)
     answers = Decisions.of([out[readout] for out in outputs], recordings, stream)
     examples, spikes = answers.examples, {n: sum(out[n] for out in outputs) for n in spiking}
-    shares = np.bincount(answers.reasons, minlength=len(REASONS)) / max(len(answers.reasons), 1)
     scores: Scores = {
-        "recordings": len(recordings),
-        "windows": len(examples.span),
+        **_counts(recordings, answers.reasons),
         "spikes_per_second": sum(spikes.values()) / (streamer.seconds or 1),
-        "unknown": float(shares[1:].sum()),
-        "reasons": dict(zip(REASONS[1:], shares[1:].tolist(), strict=True)),
     }
     if examples.of_events:
         spans = len(examples.recording)
@@ -131,6 +127,16 @@ def scored_decisions(
     return scores, answers
 
 
+def _counts(recordings: Sequence[Recording], reasons: Indices) -> Scores:
+    shares = np.bincount(reasons, minlength=len(REASONS))[1:] / max(len(reasons), 1)
+    return {
+        "recordings": len(recordings),
+        "windows": len(reasons),
+        "unknown": float(shares.sum()),
+        "reasons": dict(zip(REASONS[1:], shares.tolist(), strict=True)),
+    }
+
+
 def _trigger_scores(
     graph: Graph, name: str, node: Trigger, streamer: Streamer, title: str
 ) -> Scores:
@@ -146,13 +152,11 @@ def _trigger_scores(
         answers.append(events.Answers(*(column[named] for column in given)))
     tally = events.tally(stream, heard, answers)
     reasons = np.concatenate([out[name].reason_codes for out in outputs])
-    shares = np.bincount(reasons, minlength=len(REASONS)) / max(len(reasons), 1)
     own = Counter({pair: n for pair, n in tally.confusion.items() if pair[0] in stream.labels})
     confidence = np.concatenate([each.confidence for each in answers])
     table, f1 = _table(tally.confusion, stream.labels), _f1(tally.confusion)
     return {
-        "recordings": len(recordings),
-        "windows": len(reasons),
+        **_counts(recordings, reasons),
         "events": tally.events,
         "false_events": tally.strays,
         "false_answers": tally.false_answers,
@@ -161,8 +165,6 @@ def _trigger_scores(
         "window_accuracy": len(tally.delays) / max(tally.answers, 1),
         "single_window_accuracy": len(tally.delays) / max(tally.answers, 1),
         "mean_confidence": float(confidence.mean()) if len(confidence) else None,
-        "unknown": float(shares[1:].sum()),
-        "reasons": dict(zip(REASONS[1:], shares[1:].tolist(), strict=True)),
         "spikes_per_second": 0.0,
         "spikes_per_event": {},
         "f1": {label: f1[label] for label in stream.labels if label in f1},
@@ -287,10 +289,8 @@ def _detector_scores(answers: Decisions, stream: Stream, lengths: Array) -> Scor
         notice(f"no recording has the label '{label}', so all are taken for anomalies")
     # An alarm is a run of unknown decisions, however long it is.
     goes_on = np.append(False, unknown[:-1] & (np.diff(examples.span) == 0))[: len(unknown)]
-    alarms, hours = (
-        np.sum(unknown & ~goes_on & normal),
-        lengths[examples.classes() == label].sum() / 3600,
-    )
+    alarms = np.sum(unknown & ~goes_on & normal)
+    hours = lengths[examples.classes() == label].sum() / 3600
     # A flat or overloaded input is flagged at every limit.
     always = unknown & (answers.reasons != UNFAMILIAR)
 
