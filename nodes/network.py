@@ -30,16 +30,20 @@ class Network(readout.Readout):
 
     size: Annotated[Size, Field(le=1024)] = parameter("The number of hidden units.", 32)
     seed: Seed = parameter("Chooses the weights from which training starts.", 0)
+    noise: Annotated[float, Field(ge=0, le=10)] = parameter(
+        "Noise in training, against a class's own spread; 0.6 suits many inputs.", 0.0
+    )
     axes: Annotated[Size, Field(le=readout.MOST_AXES)] = parameter(
         "The most axes that training gives the distance to a prototype. Fewer cost less.", 12
     )
     bits: readout.Bits = parameter("The size of a weight; always 8 in integers.", 8)
 
     def fit_examples(self, source: Stream, examples: Examples) -> Fitted:
-        from ._fitting.network import fit_network
+        from ._fitting.network import Hidden, fit_network
         from ._fitting.readout import fit_readout
 
-        return fit_readout(self, source, examples, partial(fit_network, self.size, self.seed))
+        hidden = Hidden(self.size, self.seed, self.noise)
+        return fit_readout(self, source, examples, partial(fit_network, hidden))
 
     def stand_in(self, source: Stream) -> dict[str, NDArray[Any]]:
         sizes = {"hidden_reach": source.width, "hidden_bias": self.size, "reach": self.size}

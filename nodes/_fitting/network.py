@@ -2,13 +2,13 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import diags_array
 from sklearn.neural_network import MLPClassifier, MLPRegressor
 
+from runtime.examples import Indices
 from runtime.models import Model
 from runtime.parallel import one_blas_thread
 from runtime.parameters import Array
@@ -21,9 +21,17 @@ from .readout import Problem, layer_arrays
 MOST_ROWS = 24_000  # that one fit looks at
 STEPS = 120  # of L-BFGS, which has no learning rate to suit to the data, and no batches to draw
 DECAY = 0.6  # the penalty on squared weights, against the summed loss of independent frames
+ROUNDS, BATCHES, BATCH, LEARNING_RATE = 20, 80, 256, 4e-3  # of Adam, for frames with noise
+WHITENING = 0.3  # the power of its variance that divides each axis; 0.5 would make them all alike
 
 
-def fit_network(size: int, seed: int, problem: Problem) -> LinearFit:
+class Hidden(NamedTuple):
+    size: int
+    seed: int
+    noise: float
+
+
+def fit_network(hidden: Hidden, problem: Problem) -> LinearFit:
     """Each fold is scored through the kernel, by a network that saw nothing of it."""
     node, source, x, y = problem.node, problem.source, problem.examples.values, problem.y
     named = {"labels" if problem.classes else "targets": [""] * y.shape[1]}
@@ -31,48 +39,65 @@ def fit_network(size: int, seed: int, problem: Problem) -> LinearFit:
     with one_blas_thread(), warnings.catch_warnings(action="ignore"):  # that STEPS ran out
         for fold in np.unique(problem.folds):
             out = problem.folds == fold
-            fit = _train(problem, np.flatnonzero(~out), size, seed, worth)
+            fit = _train(problem, np.flatnonzero(~out), hidden, worth)
             model = Model("", source.width, layer_arrays(fit, x[~out]), named)
             held_out[out] = scoring.run(model, source, y.shape[1], node.bits, x[out])
-        return replace(_train(problem, np.arange(len(x)), size, seed, worth), held_out=held_out)
+        return replace(_train(problem, np.arange(len(x)), hidden, worth), held_out=held_out)
 
 
-def _train(
-    problem: Problem, rows: NDArray[np.intp], size: int, seed: int, worth: float
-) -> LinearFit:
+def _train(problem: Problem, rows: Indices, hidden: Hidden, worth: float) -> LinearFit:
     windows, kinds = len(rows) * worth, problem.y[rows].argmax(axis=1) * problem.classes
     rows = _thinned(rows, kinds)
     x, y = problem.examples.values[rows], problem.y[rows]
-    centre, projection = _standardising(x, problem.node.components)
+    kinds = np.unique(y.argmax(axis=1) * problem.classes, return_inverse=True)[1]
+    centre, projection = _standardising(x, kinds, problem.node.components, windows)
     z = ((x - centre) @ projection).astype(np.float32)
     shrinkage = problem.node.shrinkage or min(DECAY / windows, 1)
-    estimator = (MLPClassifier if problem.classes else MLPRegressor)(
-        hidden_layer_sizes=(size,),
-        solver="lbfgs",
-        alpha=shrinkage * len(z),
-        max_iter=STEPS,
-        random_state=np.random.RandomState(np.random.MT19937(seed)),
-    )
-    weights, bias = np.zeros((size, y.shape[1])), np.zeros(y.shape[1])
+    weights, bias = np.zeros((hidden.size, y.shape[1])), np.zeros(y.shape[1])
     if problem.classes:
-        seen = estimator.fit(z, y.argmax(axis=1)).classes_
-        given = seen[-estimator.n_outputs_ :]  # two classes have one output, the second's lead
-        weights[:, given], bias[given] = estimator.coefs_[1], estimator.intercepts_[1]
+        net = _fitted(MLPClassifier(), z, kinds, kinds, hidden, shrinkage)
+        seen = np.flatnonzero(y.any(axis=0))
+        given = seen[-net.n_outputs_ :]  # two classes have one output, the second's lead
+        weights[:, given], bias[given] = net.coefs_[1], net.intercepts_[1]
         bias[seen] -= np.log(y.mean(axis=0)[seen])  # the readout adds the prior that it wants
     else:
         mean, deviation = y.mean(axis=0), y.std(axis=0)
-        estimator.fit(z, ((y - mean) / np.where(deviation > 0, deviation, 1)).astype(np.float32))
-        weights, bias = estimator.coefs_[1] * deviation, estimator.intercepts_[1] * deviation + mean
-    hidden = {
+        targets = ((y - mean) / np.where(deviation > 0, deviation, 1)).astype(np.float32)
+        net = _fitted(MLPRegressor(), z, targets, kinds, hidden, shrinkage)
+        weights, bias = net.coefs_[1] * deviation, net.intercepts_[1] * deviation + mean
+    layer = {
         "hidden_centre": centre,
-        "hidden_weights": projection @ estimator.coefs_[0],
-        "hidden_bias": estimator.intercepts_[0].astype(np.float64),
+        "hidden_weights": projection @ net.coefs_[0],
+        "hidden_bias": net.intercepts_[0].astype(np.float64),
     }
     components = z.shape[1] if isinstance(problem.node.components, int) else None
-    return LinearFit(np.zeros(size), weights, bias, shrinkage, components, y[:0], hidden)
+    return LinearFit(np.zeros(hidden.size), weights, bias, shrinkage, components, y[:0], layer)
 
 
-def _thinned(rows: NDArray[np.intp], kinds: NDArray[np.intp]) -> NDArray[np.intp]:
+def _fitted(
+    net: Any, z: NDArray[Any], y: NDArray[Any], kinds: Indices, hidden: Hidden, shrinkage: float
+) -> Any:
+    """Noise is drawn anew for each batch, and the weights of the later rounds are averaged."""
+    state = np.random.RandomState(np.random.MT19937(hidden.seed))
+    net.set_params(hidden_layer_sizes=(hidden.size,), random_state=state)
+    if not hidden.noise:
+        return net.set_params(solver="lbfgs", alpha=shrinkage * len(z), max_iter=STEPS).fit(z, y)
+    net.set_params(alpha=shrinkage * BATCH, batch_size=BATCH, learning_rate_init=LEARNING_RATE)
+    named = {"classes": np.unique(y)} if isinstance(net, MLPClassifier) else {}
+    rng, later = np.random.default_rng(hidden.seed), []
+    spread = np.float32(hidden.noise * _within(z, kinds).std())
+    for at in range(ROUNDS):
+        rows = rng.integers(len(z), size=BATCHES * BATCH)
+        noise = spread * rng.standard_normal((len(rows), z.shape[1]), np.float32)
+        net.partial_fit(z[rows] + noise, y[rows], **named)
+        if 2 * at >= ROUNDS:
+            later.append([each.copy() for each in (*net.coefs_, *net.intercepts_)])
+    means = [np.mean(each, axis=0) for each in zip(*later, strict=True)]
+    net.coefs_, net.intercepts_ = means[:2], means[2:]
+    return net
+
+
+def _thinned(rows: Indices, kinds: Indices) -> Indices:
     """About MOST_ROWS at most, with a rare class's all kept."""
     if len(rows) <= MOST_ROWS:
         return rows
@@ -80,11 +105,29 @@ def _thinned(rows: NDArray[np.intp], kinds: NDArray[np.intp]) -> NDArray[np.intp
     return np.concatenate([own[:: -(-len(own) * len(members) // MOST_ROWS)] for own in members])
 
 
-def _standardising(x: NDArray[np.floating], components: int | str) -> tuple[Array, Any]:
-    """A centre and a matrix that give features of about unit size."""
+def _within(z: NDArray[Any], kinds: Indices) -> NDArray[Any]:
+    """What is left of each row without the mean of its class."""
+    means = np.array([z[kinds == each].mean(axis=0) for each in range(kinds.max() + 1)])
+    return np.asarray(z - means[kinds])
+
+
+def _standardising(
+    x: NDArray[np.floating], kinds: Indices, components: int | str, windows: float
+) -> tuple[Array, Array]:
+    """A centre and a matrix that give features of about unit size.
+
+    The directions in which one class varies most, such as loudness, are damped. Few windows cannot
+    show the least of those variances, so there all are raised.
+    """
     centre = x.mean(axis=0, dtype=np.float64).astype(np.float32).astype(np.float64)
     deviation = x.std(axis=0, dtype=np.float64)
     if isinstance(components, int):  # which keep their relative sizes
         variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(x.T, bias=True)))
         return centre, axes[:, -components:] / max(variances[-components:].mean(), 1e-40) ** 0.5
-    return centre, diags_array(np.divide(1, deviation, 0 * deviation, where=deviation > 1e-20))
+    gain = np.divide(1, deviation, 0 * deviation, where=deviation > 1e-20)
+    z = (x - centre) * gain
+    left = _within(z, kinds)
+    variances, axes = np.linalg.eigh(left.T @ left / len(z))
+    raised = variances + (0.01 + 2 * len(gain) / windows) * variances.mean() + 1e-6
+    damping = axes / raised**WHITENING @ axes.T
+    return centre, gain[:, None] * damping / ((z @ damping).std() or 1)

@@ -20,7 +20,7 @@ class Bursts(Recipe):
 
     finest: int  # bands in an octave
     bins: int = 6
-    size: int = 64
+    size: int = 128
     of_events, effort = True, 2
     STEPS = 45  # in a typical event
     OCTAVES = 7
@@ -63,7 +63,8 @@ class Bursts(Recipe):
         longest = rounded(1.5 * max(float(np.quantile(data.spans, 0.99)), 2 * data.active))
         units, sleeps = sum(self._bands()) * data.input.channels, ticks >= 50
         # Copies are no new examples, so the weights are held back as for the originals alone.
-        network = {"size": self.size, "shrinkage": rounded(min(0.5 / len(data.spans), 0.01))}
+        shrinkage = rounded(min(0.4 / len(data.spans), 0.01))
+        network = {"size": self.size, "noise": 0.6, "shrinkage": shrinkage}
         kind, fields = ("network", network) if self.size else ("readout", {})
         return (
             node(

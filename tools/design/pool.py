@@ -108,4 +108,5 @@ def _pruning(
         for kind, share in enumerate(shares)
     ]
     folds, some = examples.folds(by_class=is_classifier), np.sort(np.concatenate(rows))
-    return Pruning(examples.values, targets, folds, examples.scored, some, choices, sizes)
+    scored = examples.scored
+    return Pruning(examples.values, targets, folds, scored, some, choices, sizes, is_classifier)

@@ -3,11 +3,13 @@
 Each fold is pruned by itself, since features that were chosen on all the rows would flatter it.
 """
 
+import warnings
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
+from sklearn.linear_model import LogisticRegression
 
 from nodes._fitting.linear import LinearFit
 from runtime.examples import Indices
@@ -18,6 +20,8 @@ from runtime.streams import Floats
 SHRINKAGES = np.geomspace(10, 1e-3, 9)  # of the mean variance of a row
 SQUARE_SHRINKAGE = 0.1
 KEPT_A_STEP = 0.75  # finer steps take longer, and score no better
+ROWS_A_COLUMN = 16  # with so many, a logistic fit to what was kept beats the ridge
+LOGISTIC_C = 0.03
 
 
 class Pruning:
@@ -36,7 +40,9 @@ class Pruning:
         rows: Indices,
         choices: Sequence[Indices],
         sizes: Sequence[int],
+        is_classifier: bool,
     ) -> None:
+        self._is_classifier = is_classifier
         self._values, self._folds, self._names = values, folds, [-1, *np.unique(folds).tolist()]
         self._bias = targets.mean(axis=0)
         self._y = targets - self._bias
@@ -68,17 +74,33 @@ class Pruning:
         """The columns that are kept, in rising order, and the fit to them."""
         held_out = np.empty_like(self._y)
 
-        def without(fold: int, columns: Indices) -> Array:
-            x, is_out = self._standard(self._values, columns), self._folds == fold
-            weights = _ridge(x[~is_out], self._y[~is_out], self._shrinkage)
-            held_out[is_out] = x[is_out] @ weights + self._bias
-            return weights
+        is_logistic = self._is_classifier and len(self._y) >= ROWS_A_COLUMN * size
 
-        with one_blas_thread():
-            weights, *_ = thread_map(without, self._names, self._kept[size])
+        def without(fold: int, columns: Indices) -> tuple[Array, Array]:
+            x, is_out = self._standard(self._values, columns), self._folds == fold
+            if is_logistic:
+                weights, bias = _logistic(x[~is_out], self._y[~is_out] + self._bias)
+            else:
+                weights, bias = _ridge(x[~is_out], self._y[~is_out], self._shrinkage), self._bias
+            held_out[is_out] = x[is_out] @ weights + bias
+            return weights, bias
+
+        with one_blas_thread(), warnings.catch_warnings(action="ignore"):  # that steps ran out
+            (weights, bias), *_ = thread_map(without, self._names, self._kept[size])
         columns = self._kept[size][0]
         weights, centre = weights * self._gain[columns, None], self._centre[columns]
-        return columns, LinearFit(centre, weights, self._bias, self._shrinkage, None, held_out)
+        return columns, LinearFit(centre, weights, bias, self._shrinkage, None, held_out)
+
+
+def _logistic(x: Array, y: Array) -> tuple[Array, Array]:
+    """Weights and biases, with no prior: the readout adds its own."""
+    weights, bias, kinds = np.zeros((x.shape[1], y.shape[1])), np.zeros(y.shape[1]), y.argmax(1)
+    if len(seen := np.unique(kinds)) > 1:
+        fit = LogisticRegression(C=LOGISTIC_C, max_iter=60).fit(x, kinds)
+        given = seen[-len(fit.coef_) :]  # two classes have one output, the second's lead
+        weights[:, given], bias[given] = fit.coef_.T, fit.intercept_
+        bias[seen] -= np.log(np.bincount(kinds)[seen] / len(kinds))
+    return weights, bias
 
 
 def _best_shrinkage(

@@ -32,7 +32,8 @@ from tools.training.trained import Trained
 from tools.tuning.objective import digest_of
 from tools.tuning.workers import STOPPED, parallel_scorer
 
-AS_GOOD = 0.004  # of scores this near the best, the cheapest wins
+PERFECT = 0.996
+PRICE = 0.0008  # the score that twice the instructions must gain
 WITHIN_REACH = 0.015  # what a neighbour may gain
 FAR_BEHIND = 0.15
 LUCK = 0.02  # the chance of it, over which the user is told
@@ -216,9 +217,12 @@ class _Search:
     def choice(self) -> Candidate:
         # Whoever names a budget of instructions would sooner spend it than lose any score.
         has_budget = math.isfinite(self._request.limits.instructions)
-        least = self._merit(self._leader()) - (AS_GOOD / 8 if has_budget else AS_GOOD)
-        good = (each for each in self.usable() if self._merit(each) >= least)
-        return min(good, key=lambda each: each.trial.instructions)
+        price = PRICE / 8 if has_budget else PRICE
+
+        def worth(each: Candidate) -> float:
+            return self._merit(each) - price * math.log2(1 + each.trial.instructions)
+
+        return max(self.usable(), key=worth)
 
     def why_none(self) -> str:
         limits = self._request.limits
@@ -229,7 +233,7 @@ class _Search:
         return f"no graph works on these recordings: {cause}"
 
     def _is_perfect(self) -> bool:
-        return bool(self.usable()) and self.choice().trial.score >= 1 - AS_GOOD
+        return bool(self.usable()) and self.choice().trial.score >= PERFECT
 
     def _leader(self) -> Candidate:
         return max(self.usable(), key=self._merit)
@@ -249,7 +253,7 @@ class _Search:
         if isinstance(candidate.recipe, Windowed) and candidate.recipe.is_clip:
             # A wide pool seldom does worse on new clips, so the others must win by two of them.
             trust = math.log(max(trial.kept, 1), MOST_KEPT) ** 2
-            if trial.score >= 1 - AS_GOOD and len(data.spans) >= CONVINCING and not trial.kept:
+            if trial.score >= PERFECT and len(data.spans) >= CONVINCING and not trial.kept:
                 trust = 1
             merit += trust * 2 / len(data.spans)
         return merit - candidate.recipe.handicap

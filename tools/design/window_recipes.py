@@ -141,13 +141,13 @@ class Levels(Windowed):
 
     size: int = 64
     finest: int = 4  # bands in an octave
-    octaves: int = 8
+    octaves: int = 10
     has_means: bool = True  # where they matter
     effort = 2
     # The steps towards a budget, by how little they lose.
     SAVINGS = (
-        *(("size", 32), ("hops", 5), ("hops", 3), ("octaves", 7), ("hops", 2), ("octaves", 6)),
-        *(("size", 16), ("octaves", 5), ("finest", 2), ("hops", 1)),
+        *(("size", 32), ("octaves", 8), ("hops", 5), ("hops", 3), ("octaves", 7), ("hops", 2)),
+        *(("octaves", 6), ("size", 16), ("octaves", 5), ("finest", 2), ("hops", 1)),
         *(("finest", 1), ("size", 0), ("octaves", 3)),
     )
 
@@ -157,7 +157,7 @@ class Levels(Windowed):
         if 0 < self.size < 64:
             found += [
                 replace(self, size=2 * self.size),
-                replace(self, octaves=min(self.octaves + 1, 8)),
+                replace(self, octaves=min(self.octaves + 1, Levels.octaves)),
             ]
         return found + super().neighbours()
 
