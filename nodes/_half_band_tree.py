@@ -190,6 +190,17 @@ def prime(t: Tree, s: TreeState, values: Counts, k: int) -> None:
 
 
 @inline
+def forget(s: TreeState) -> None:
+    """All but the running totals, so that the next sample is like the first."""
+    s.is_primed[0] = 0
+    for octave in range(s.taken.size):
+        s.held[octave] = 0
+        for c in range(s.passes.shape[0]):
+            for band in range(s.passes.shape[2]):
+                s.passes[c, octave, band, 0], s.passes[c, octave, band, 1] = 0, 0
+
+
+@inline
 def gather(t: Tree, s: TreeState, values: Counts, first: int, count: int) -> None:
     """There must be room for them."""
     if s.is_primed[0] == 0:

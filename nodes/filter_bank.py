@@ -5,12 +5,12 @@ from numpy import float32 as f32
 from pydantic import Field
 
 from runtime.jit.tiles import load, mask_of, narrow, peek, poke, spread, stack_words, store, where
-from runtime.kernel_math import SIMD, flush, flush_due
+from runtime.kernel_math import SIMD, ZERO, flush, flush_due
 from runtime.kernel_spikes import LANES
 from runtime.kernels import inline, specialised
 from runtime.memory import require_memory
 from runtime.node import Node, Program
-from runtime.parameters import Frequency, Size, parameter
+from runtime.parameters import Duration, Frequency, Size, parameter, whole_ticks
 from runtime.streams import Floats, Ints, SignalBuffer, Stream
 
 from ._band_pass import band_edges, group_delay, resonators
@@ -19,14 +19,16 @@ from ._tiles import flushed, ones_below
 
 class Tables(NamedTuple):
     sections: Floats  # [order, the four coefficients below, outputs]
+    restart: int  # ticks, or 0 for never
 
 
 H, GH, GGH, GAIN, BAND, LOW, ROWS = range(7)  # a tile holds a section's state behind them
 ORDER = 0  # each order has its own kernel, so that the host keeps the sections in registers
+RESTARTS = False
 
 
 class State(NamedTuple):
-    started: Ints
+    started: Ints  # [1]: 0 before a start, and with `restart` the ticks until the next one
     origin: Floats  # each channel's first sample
     band: Floats  # [order, outputs]: the two integrators of each section
     low: Floats
@@ -55,6 +57,9 @@ class FilterBank(Node):
     low: Frequency = parameter("The lower edge of the first band.")
     high: Frequency = parameter("The upper edge of the last band; under half the rate.")
     order: Annotated[Size, Field(le=8)] = parameter("Each skirt falls by 6 dB/octave × order.", 2)
+    restart: Duration | None = parameter(
+        "Start at rest again so often, as for each clip of training.", None
+    )
 
     def build(self, source: Stream) -> Program:
         outputs = source.width * self.bands
@@ -71,11 +76,12 @@ class FilterBank(Node):
             low=np.zeros((self.order, outputs), f32),
             passing=np.zeros(outputs, f32),
         )
+        restart = whole_ticks("restart", self.restart, source.rate) if self.restart else 0
         centres = np.tile(np.sqrt(edges[:-1] * edges[1:]), source.width)
         return Program(
             Stream("signal", outputs, source.rate, frequencies=tuple(centres.tolist())),
-            specialised(step, ORDER=self.order),
-            Tables(np.tile(sections, source.width).astype(f32)),
+            specialised(step, ORDER=self.order, RESTARTS=restart > 0),
+            Tables(np.tile(sections, source.width).astype(f32), restart),
             state,
             delay=group_delay(edges, self.order),
         )
@@ -95,27 +101,54 @@ def section(t: Tables, s: State, n: int, j: int, x: f32) -> f32:
 def step(
     t: Tables, s: State, source: SignalBuffer, out: SignalBuffer, start: int, ticks: int
 ) -> None:
-    channels = s.origin.size
-    outputs = s.passing.size
-    bands = outputs // channels
-    if ticks > 0 and s.started[0] == 0:
-        s.started[0] = 1
-        for c in range(channels):
-            s.origin[c] = source.values[0, c]
-    if SIMD:
-        for first in range((outputs - 1) // LANES * LANES, -1, -LANES):
-            run_tile(t, s, source, out, start, ticks, first, ORDER)
-        return
-    for k in range(ticks):
-        for c in range(channels):
+    done = 0
+    while done < ticks:
+        if s.started[0] == 0:
+            begin(t, s, source, done)
+        stop = ticks
+        if RESTARTS:
+            stop = done + max(min(ticks - done, s.started[0]), 1)
+            s.started[0] -= stop - done
+        if SIMD:
+            for first in range((s.passing.size - 1) // LANES * LANES, -1, -LANES):
+                run_tile(t, s, source, out, start, done, stop, first, ORDER)
+        else:
+            run_sections(t, s, source, out, start, done, stop, ORDER)
+        done = stop
+
+
+@inline
+def begin(t: Tables, s: State, source: SignalBuffer, k: int) -> None:
+    s.started[0] = max(t.restart, 1)
+    for c in range(s.origin.size):
+        s.origin[c] = source.values[k, c]
+    for n in range(s.band.shape[0]):
+        for j in range(s.passing.size):
+            s.band[n, j], s.low[n, j] = ZERO, ZERO
+
+
+@inline
+def run_sections(
+    t: Tables,
+    s: State,
+    source: SignalBuffer,
+    out: SignalBuffer,
+    start: int,
+    done: int,
+    stop: int,
+    order: int,
+) -> None:
+    bands = s.passing.size // s.origin.size
+    for k in range(done, stop):
+        for c in range(s.origin.size):
             x = source.values[k, c] - s.origin[c]
             for j in range(c * bands, (c + 1) * bands):
                 y = section(t, s, 0, j, x)
-                for n in range(1, ORDER):
+                for n in range(1, order):
                     y = section(t, s, n, j, y)
                 out.values[k, j] = y
         if flush_due(start + k):
-            for n in range(ORDER):
+            for n in range(order):
                 flush(s.band[n])
                 flush(s.low[n])
 
@@ -137,7 +170,8 @@ def run_tile(
     source: SignalBuffer,
     out: SignalBuffer,
     start: int,
-    ticks: int,
+    done: int,
+    stop: int,
     first: int,
     order: int,
 ) -> None:
@@ -151,7 +185,7 @@ def run_tile(
     bands = s.passing.size // s.origin.size
     lowest = np.uintp(first // bands)
     end = np.uintp(min((first + LANES - 1) // bands + 1, s.origin.size))
-    for k in range(ticks):
+    for k in range(done, stop):
         x = narrow(spread(source.values[np.uintp(k), lowest] - s.origin[lowest]))
         for c in range(lowest + np.uintp(1), end):
             earlier = mask_of(ones_below(int(np.int64(c)) * bands - first), x)

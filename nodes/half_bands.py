@@ -19,6 +19,7 @@ from ._half_band_tree import (
     Tree,
     TreeState,
     descend,
+    forget,
     gather,
     make_tree,
     rising_order,
@@ -36,6 +37,7 @@ class Tables(NamedTuple):
     place: Ints  # [octaves, bands]: of each of the tree's bands, among a channel's values
     bands: int  # of a channel
     hop: int
+    restarts: bool
     quiet: Quiet
 
 
@@ -93,6 +95,7 @@ class HalfBands(Node):
         "How many. `auto` follows a list of `bands`, or takes up to 7 that fit the window.", "auto"
     )
     partial: bool = parameter("A stream shorter than the window gives a frame as it ends.", False)
+    restart: bool = parameter("Filter each window afresh, as for a clip of training.", False)
     wake: Annotated[Positive, Field(gt=1, le=50)] | None = parameter(
         "Sleep until a sample is this many times the noise's peaks; 2 suits sound.", None
     )
@@ -104,6 +107,8 @@ class HalfBands(Node):
         if max(window, hop) > LONGEST_WINDOW:
             name = "window" if window > LONGEST_WINDOW else "hop"
             raise ParameterError(name, f"is over {LONGEST_WINDOW:,} ticks")
+        if self.restart and hop < window:
+            raise ParameterError("hop", "must be the window or longer, with `restart`")
         depths = self._depths(window)
         tree, tree_state = make_tree(depths, channels, window)
         quiet, quiet_state = make_quiet(self.wake or 0, hop, channels if self.wake else 0)
@@ -137,7 +142,7 @@ class HalfBands(Node):
         return Program(
             output,
             step_or_doze if self.wake else step,
-            Tables(tree, place, bands, hop, quiet),
+            Tables(tree, place, bands, hop, self.restart, quiet),
             State(tree_state, windows, quiet_state),
             delay=(window + hop + slowest) / rate,
             finish=finish if self.partial else None,
@@ -193,6 +198,8 @@ def turn(t: Tables, s: State, out: FrameBuffer, tick: int) -> None:
         w.oldest[0] = following(w, w.oldest[0])
     if w.to_open[0] == 0:
         w.to_open[0] = t.hop
+        if t.restarts:
+            forget(tree)
         newest = following(w, w.newest[0])
         w.newest[0] = newest
         for octave in range(tree.taken.size):

@@ -15,7 +15,7 @@ from runtime.io.array_source import ArraySource
 from runtime.streams import Stream
 from tools.data.labels import Labels
 from tools.data.recordings import Recording
-from tools.design import pool
+from tools.design.pool import pruning_of
 from tools.progress import SILENT
 from tools.training import trainer
 from tools.training.evaluation import evaluate, final_readout
@@ -93,7 +93,7 @@ def _refitted(
     source, series = trainer.source_of(graph, name), examples.series()
     part = pair([recordings[at] for at in kept], [series[at] for at in kept], source)
     if _reads_pools(graph, name):  # they are too wide for the readout's own search
-        pruning = pool._pruning(part, [np.arange(source.width)], [source.width], True)
+        pruning = pruning_of(part, [np.arange(source.width)], [source.width], True)
         arrays, facts = fit_readout(node, source, part, lambda _: pruning.fit(source.width)[1])
     else:
         arrays, facts = node.fit_examples(source, part)

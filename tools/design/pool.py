@@ -64,7 +64,7 @@ def pruned_graphs(
 
     # Many rows make a wide fit slow, and need no wide one.
     sizes = SIZES if len(examples.span) <= 2 * MOST_ROWS else SIZES[3:]
-    pruning, offered, at = _pruning(examples, choices, sizes, bool(recipe.data.classes)), 0, 0
+    pruning, offered, at = pruning_of(examples, choices, sizes, bool(recipe.data.classes)), 0, 0
     while offered < OFFERED and at < len(sizes):
         small = graph_of(*pruning.fit(sizes[at]))
         cost, is_last = limits.cost(make_plan(small)), at == len(sizes) - 1
@@ -91,7 +91,7 @@ def _matrix(pool: Graph, data: Survey, on: TrainingSet) -> Examples:
     return examples
 
 
-def _pruning(
+def pruning_of(
     examples: Examples, choices: Sequence[Indices], sizes: Sequence[int], is_classifier: bool
 ) -> Pruning:
     if is_classifier:

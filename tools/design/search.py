@@ -136,7 +136,8 @@ def _doubt(
         return ""
     distinct = len({samples_of(each.labels.digest) or each.name for each in recordings})
     chance = max(data.classes.values()) / data.classes.total()
-    if tried * bdtrc(round(accuracy * distinct) - 1, distinct, chance) < LUCK:
+    trials = math.ceil(distinct / 2)  # held-out answers share their training, and so vary more
+    if tried * bdtrc(round(accuracy * trials) - 1, trials, chance) < LUCK:
         return ""
     return (
         f"with {counted(distinct, 'different recordings')}, an accuracy of {accuracy:.2f} may be "

@@ -195,7 +195,7 @@ def _look_at_spans(
             mean = span.mean(axis=0, dtype=float)
             # In parts, since a long span in float64 would be the peak of the whole training.
             squares = (np.square(part - mean).sum(axis=0) for part in np.array_split(span, PARTS))
-            variance = sum(squares) / len(span)
+            variance = np.sum(list(squares), axis=0) / len(span)
             found.append((*_shape(span, rate), _slow_share(span, variance, rate)))
             means.append(mean)
             spreads.append(np.sqrt(variance))

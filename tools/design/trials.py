@@ -19,7 +19,7 @@ from tools.design.window_recipes import Baseline, Levels, Pool
 from tools.progress import SILENT
 from tools.training.evaluation import evaluate
 from tools.training.trained import Trained, validation_score
-from tools.training.trainer import learners, source_of, train
+from tools.training.trainer import source_of, train
 
 TOO_BIG = "too big"
 ENGINE_SLACK = 0.15  # by which a few recordings may score under the validation of all
@@ -100,7 +100,7 @@ class Trials:
             )
             if dense != recipe:
                 upstream = graph.upstream(graph.nodes["answer"].inputs)
-                model = replace(learners(trained)["answer"].stored, upstream=upstream)
+                model = replace(trained.learners()["answer"].stored, upstream=upstream)
                 trained = graph.changed({"answer.model": model})
             return [self._measured(trained, on, self.limits.cost(make_plan(trained)))]
         except InputError as error:

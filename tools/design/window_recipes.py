@@ -61,10 +61,18 @@ class Windowed(Recipe):
     window: int  # ticks
     ladder: tuple[int, ...] = field(repr=False, compare=False)
     hops: int = 10  # about so many answers in a window
+    SETTLING = 2  # windows, after which its filters have forgotten that they started
 
     @property
     def is_clip(self) -> bool:
         return self.data.are_whole and self.data.span * self.data.input.rate < 1.5 * self.window
+
+    @property
+    def restarts(self) -> bool:
+        """Short recordings never show filters that have settled, so neither may a live stream."""
+        data = self.data
+        is_short = data.are_whole and data.span * data.input.rate < self.SETTLING * self.window
+        return is_short and not data.may_be_events
 
     @property
     def handicap(self) -> float:
@@ -86,8 +94,11 @@ class Windowed(Recipe):
         seconds = self.window / self.data.input.rate
         return f" of {format_time(seconds)}" if len(self.ladder) > 1 else ""
 
+    def _hops(self) -> int:
+        return 1 if self.restarts else self.hops
+
     def _frames(self) -> dict[str, Any]:
-        window, hop = self._time(self.window), self._time(-(-self.window // self.hops))
+        window, hop = self._time(self.window), self._time(-(-self.window // self._hops()))
         return {"window": window, "hop": hop, "partial": self.data.are_whole}
 
     def _readout(self, kind: str, *sources: str, **fields: object) -> str:
@@ -109,6 +120,7 @@ class Baseline(Windowed):
     """The ordinary pipeline, in floats: the log energy in narrow bands, and each mean."""
 
     type = "float32"
+    SETTLING = 4
 
     @staticmethod
     def beside(recipe: Recipe) -> "Baseline | None":
@@ -124,10 +136,11 @@ class Baseline(Windowed):
         low = rounded(1.3 * stated.rate / max(self.window, 10))  # anything slower is in the mean
         high = 0.48 * self.data.lowest_rate
         edges = {"low": hertz_text(min(low, high / 2)), "high": hertz_text(high)}
-        bands = usual_bands(stated.channels, self.window)
+        bank = {"bands": usual_bands(stated.channels, self.window), **edges}
+        restart = self._time(self.window) if self.restarts else None
         about = "The level in each band, and what the bands leave out, such as gravity."
         return (
-            node("bands", "filter_bank", "input", about=about, bands=bands, **edges)
+            node("bands", "filter_bank", "input", about=about, **bank, restart=restart)
             + node("energies", "mean", "bands", **self._frames(), of="log_energy")
             + node("means", "mean", "input", **self._frames())
             + expansion("energies", "means", size=0 if self.data.is_detector else 512)
@@ -171,15 +184,14 @@ class Levels(Windowed):
         return _band_counts(max(self.window // 2, 2), self.finest, self.octaves)
 
     def title(self) -> str:
-        bands, hops = counted(sum(self._bands()), "bands"), counted(self.hops, "hops")
+        bands, hops = counted(sum(self._bands()), "bands"), counted(self._hops(), "hops")
         means = " and the mean" if self.has_means and self.data.means_matter else ""
         return f"levels{self._of()}: {bands}{means}, {self.size} units, {hops}"
 
     def nodes(self) -> str:
         about = "The level in each band."
-        text = node(
-            "bands", "half_bands", "input", about=about, bands=self._bands(), **self._frames()
-        )
+        bank = {"bands": self._bands(), **self._frames(), "restart": self.restarts}
+        text = node("bands", "half_bands", "input", about=about, **bank)
         sources = ["bands"]
         if self.has_means and self.data.means_matter:
             about = "What the bands leave out, such as gravity."

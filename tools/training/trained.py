@@ -34,7 +34,7 @@ class Trained:
     def facts(self) -> dict[str, Any]:
         """Those of the model that gives the answer; empty if there is no readout."""
         readout = final_readout(self.graph)
-        return trainer.learners(self.graph)[readout].stored.facts if readout else {}
+        return self.graph.learners()[readout].stored.facts if readout else {}
 
     @property
     def validation(self) -> dict[str, float]:

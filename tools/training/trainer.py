@@ -35,13 +35,8 @@ _MOST_DROPPED = 0.1
 _OR_DESIGN = "or leave out the graph, and `runtime train` designs one for these recordings"
 
 
-def learners(graph: Graph) -> dict[str, Learner]:
-    nodes = {name: entry.node for name, entry in graph.nodes.items()}
-    return {name: node for name, node in nodes.items() if isinstance(node, Learner) and node.learns}
-
-
 def needs_labels(graph: Graph) -> bool:
-    return any(isinstance(n, Predictor) and n.needs_labels for n in learners(graph).values())
+    return any(isinstance(n, Predictor) and n.needs_labels for n in graph.learners().values())
 
 
 def train(
@@ -64,7 +59,7 @@ def train(
     if trial:
         quicker = {
             f"{name}.{key}": value
-            for name, node in learners(graph).items()
+            for name, node in graph.learners().items()
             if isinstance(node, Predictor)
             for key, value in node.trial_settings.items()
         }
@@ -75,7 +70,7 @@ def train(
         graph = survey.scaled(graph)
     streamer = Streamer(recordings, progress, backend)
     sampler = Streamer(scales, progress, backend) if scales else streamer
-    for name, node in learners(graph).items():
+    for name, node in graph.learners().items():
         with graph.locate_errors(name):
             if isinstance(node, Predictor):
                 fitted = _fit_predictor(graph, name, node, streamer, None if trial else survey)
@@ -84,7 +79,7 @@ def train(
                     held = survey.holding(graph) if survey else graph
                     fitted = _fit_learner(held, name, node, sampler), {}
         graph = with_model(graph, name, fitted, backend.identity)
-    if learns_scale and learners(graph.only(kept)):  # they remember it, and new data learns anew
+    if learns_scale and graph.only(kept).learners():  # they remember it, and new data learns anew
         graph = graph.changed({"input.scale": "auto", "input.offset": "auto"})
     make_plan(graph.only(kept))  # the nodes after the last learner have not been checked yet
     return graph

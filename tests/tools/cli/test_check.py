@@ -10,7 +10,6 @@ from runtime.graph.untrained import provisional_plan
 from runtime.graph.validation import load_graph
 from runtime.node import Predictor
 from tests.graph_builders import chain, write_tones
-from tools.training.trainer import learners
 
 NODES = {
     "adm": {"delta": "auto"},
@@ -57,7 +56,7 @@ def test_wrong_wiring_behind_an_untrained_node_is_found(cli, graph, setting, cau
 def test_stand_ins_give_the_widths_of_training(name):
     graph = load_graph(name)
     trained = make_plan(graph)
-    plan = provisional_plan(graph.changed({f"{each}.model": None for each in learners(graph)}))
+    plan = provisional_plan(graph.changed({f"{each}.model": None for each in graph.learners()}))
     for each, entry in graph.nodes.items():
         if not isinstance(entry.node, Predictor):
             assert plan.stream(each).width == trained.stream(each).width

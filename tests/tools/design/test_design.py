@@ -125,10 +125,10 @@ def test_pruning_inside_each_fold_finds_nothing_in_noise_and_keeps_what_tells():
     rng, folds, rows = np.random.default_rng(0), np.arange(100) % 5, np.arange(100)
     values, y = rng.normal(size=(100, 600)), rng.normal(size=(100, 1))
     scored, every = rows >= 0, np.arange(600)
-    _, noise = Pruning(values, y, folds, scored, rows, [every], [20]).fit(20)
+    _, noise = Pruning(values, y, folds, scored, rows, [every], [20], False).fit(20)
     assert np.corrcoef(noise.held_out[:, 0], y[:, 0])[0, 1] < 0.3
     y = 5 + values[:, [3, 400]].sum(axis=1, keepdims=True)
-    pruning = Pruning(values, y, folds, scored, rows, [every[4:400], every], [600, 2])
+    pruning = Pruning(values, y, folds, scored, rows, [every[4:400], every], [600, 2], False)
     (_, wide), (columns, small) = pruning.fit(600), pruning.fit(2)
     assert columns.tolist() == [3, 400] and np.allclose(small.held_out, y, atol=0.3)
     standard = (values - values.mean(axis=0)) / values.std(axis=0)
