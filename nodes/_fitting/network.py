@@ -23,6 +23,7 @@ STEPS = 120  # of L-BFGS, which has no learning rate to suit to the data, and no
 DECAY = 0.6  # the penalty on squared weights, against the summed loss of independent frames
 ROUNDS, BATCHES, BATCH, LEARNING_RATE = 20, 80, 256, 4e-3  # of Adam, for frames with noise
 WHITENING = 0.3  # the power of its variance that divides each axis; 0.5 would make them all alike
+DRIFT = 3  # the weight of how a class's examples differ, against how its frames do
 
 
 class Hidden(NamedTuple):
@@ -50,7 +51,8 @@ def _train(problem: Problem, rows: Indices, hidden: Hidden, worth: float) -> Lin
     rows = _thinned(rows, kinds)
     x, y = problem.examples.values[rows], problem.y[rows]
     kinds = np.unique(y.argmax(axis=1) * problem.classes, return_inverse=True)[1]
-    centre, projection = _standardising(x, kinds, problem.node.components, windows)
+    spans = np.unique(problem.examples.span[rows], return_inverse=True)[1]
+    centre, projection = _standardising(x, kinds, spans, problem.node.components, windows)
     z = ((x - centre) @ projection).astype(np.float32)
     shrinkage = problem.node.shrinkage or min(DECAY / windows, 1)
     weights, bias = np.zeros((hidden.size, y.shape[1])), np.zeros(y.shape[1])
@@ -85,7 +87,7 @@ def _fitted(
     net.set_params(alpha=shrinkage * BATCH, batch_size=BATCH, learning_rate_init=LEARNING_RATE)
     named = {"classes": np.unique(y)} if isinstance(net, MLPClassifier) else {}
     rng, later = np.random.default_rng(hidden.seed), []
-    spread = np.float32(hidden.noise * _within(z, kinds).std())
+    spread = np.float32(hidden.noise * (z - _means(z, kinds)[kinds]).std())
     for at in range(ROUNDS):
         rows = rng.integers(len(z), size=BATCHES * BATCH)
         noise = spread * rng.standard_normal((len(rows), z.shape[1]), np.float32)
@@ -105,19 +107,20 @@ def _thinned(rows: Indices, kinds: Indices) -> Indices:
     return np.concatenate([own[:: -(-len(own) * len(members) // MOST_ROWS)] for own in members])
 
 
-def _within(z: NDArray[Any], kinds: Indices) -> NDArray[Any]:
-    """What is left of each row without the mean of its class."""
-    means = np.array([z[kinds == each].mean(axis=0) for each in range(kinds.max() + 1)])
-    return np.asarray(z - means[kinds])
+def _means(z: NDArray[Any], kinds: Indices) -> Array:
+    sums = np.zeros((kinds.max() + 1, z.shape[1]))
+    np.add.at(sums, kinds, z)
+    return sums / np.bincount(kinds)[:, None]
 
 
 def _standardising(
-    x: NDArray[np.floating], kinds: Indices, components: int | str, windows: float
+    x: NDArray[np.floating], kinds: Indices, spans: Indices, components: int | str, windows: float
 ) -> tuple[Array, Array]:
     """A centre and a matrix that give features of about unit size.
 
-    The directions in which one class varies most, such as loudness, are damped. Few windows cannot
-    show the least of those variances, so there all are raised.
+    The directions in which one class varies most, such as loudness, are damped, and above all
+    those in which its examples differ from each other: later ones will drift that way. Few windows
+    cannot show the least of those variances, so there all are raised.
     """
     centre = x.mean(axis=0, dtype=np.float64).astype(np.float32).astype(np.float64)
     deviation = x.std(axis=0, dtype=np.float64)
@@ -126,8 +129,10 @@ def _standardising(
         return centre, axes[:, -components:] / max(variances[-components:].mean(), 1e-40) ** 0.5
     gain = np.divide(1, deviation, 0 * deviation, where=deviation > 1e-20)
     z = (x - centre) * gain
-    left = _within(z, kinds)
-    variances, axes = np.linalg.eigh(left.T @ left / len(z))
+    left = z - _means(z, kinds)[kinds]
+    drift = _means(left, spans)[spans]
+    drift *= np.sqrt(DRIFT * np.mean(left**2) / (np.mean(drift**2) + 1e-30))
+    variances, axes = np.linalg.eigh((left.T @ left + drift.T @ drift) / len(z))
     raised = variances + (0.01 + 2 * len(gain) / windows) * variances.mean() + 1e-6
     damping = axes / raised**WHITENING @ axes.T
     return centre, gain[:, None] * damping / ((z @ damping).std() or 1)
