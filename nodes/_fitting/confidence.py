@@ -41,8 +41,10 @@ def _least(loss: Callable[[float], float], low: float, high: float) -> tuple[flo
 
 def best_gain(scores: Array, prior: Array, truth: Classes) -> tuple[float, float]:
     """The factor that makes scores into log-probabilities, and the loss that is left."""
+    # Scores that validation cannot bear out still rank the classes, and must outlast rounding.
+    least = -np.log1p(100 * np.ptp(scores[:_ROWS], axis=1).mean())
     log_gain, loss = _least(
-        lambda g: _log_loss(lambda rows: np.exp(g) * scores[rows] + prior, truth), -20, 3
+        lambda g: _log_loss(lambda rows: np.exp(g) * scores[rows] + prior, truth), least, 3
     )
     return float(np.exp(log_gain)), loss
 

@@ -150,3 +150,13 @@ def test_it_goes_back_to_sleep_in_louder_noise():
 def test_bands_that_cannot_be_made_are_refused(settings, cause):
     with pytest.raises(InputError, match=cause):
         runtime.load(bank(**settings))
+
+
+def test_with_restart_each_window_is_filtered_like_a_stream_of_its_own():
+    x = 900 + np.random.default_rng(0).integers(-500, 500, (5 * 203, 2))
+    plain = bank(2, window=0.203, bands=[4, 8, 1, 2])
+    alone = [run_whole(plain, clip)["half_bands"].values for clip in np.split(x, 5)]
+    got = run_whole(bank(2, window=0.203, bands=[4, 8, 1, 2], restart=True), x)["half_bands"]
+    np.testing.assert_array_equal(got.values, np.vstack(alone))
+    with pytest.raises(InputError, match="hop: must be the window or longer"):
+        runtime.load(bank(window=0.2, hop=0.1, restart=True))

@@ -75,3 +75,9 @@ def test_its_size_is_known_before_training_and_fixed_after():
 def test_both_layers_count_as_synaptic_operations():
     plan = make_plan(trained("network", size=5, refuse=0))
     assert measure(plan, [[rings(9)[0]]])["dense_operations_per_second"] == 10 * (2 * 5 + 5 * 3)
+
+
+def test_with_noise_it_still_parts_the_rings_and_a_seed_gives_one_model():
+    first, again = (trained("network", size=24, noise=0.05, refuse=0) for _ in range(2))
+    assert model(first).facts["validation"]["accuracy"] > 0.97
+    assert model(first).to_bytes() == model(again).to_bytes()

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import soundfile
 
+import runtime
 from runtime.parallel import one_core
 from tests.conftest import ROOT
 from tests.graph_builders import write_tones
@@ -321,3 +322,27 @@ def test_a_dask_cluster_gives_the_same_files_as_one_core(design, tmp_path):
     with one_core():
         design(time="10min")
     assert files_of(tmp_path / "out") == there
+
+
+@pytest.mark.parametrize("kind", ["float32", "int16"])
+def test_a_detector_that_met_only_clips_finds_the_same_hum_normal_live(design, tmp_path, kind):
+    rng = np.random.default_rng(0)
+
+    def hum(ticks):
+        phases = 2 * np.pi * np.outer(np.arange(ticks) / 200, [3.1, 11.3]) + rng.uniform(0, 7, 2)
+        return 0.3 * np.sin(phases).sum(axis=1) + rng.normal(0, 0.01, ticks)
+
+    for n in range(100):
+        write(tmp_path / "train", "normal", n, hum(200), 200)
+    design("--set", f"input.type={kind}")
+    live = hum(200 * 60)
+    assert runtime.load(tmp_path / "out").process(live)["answer"].unknown.mean() < 0.1
+    assert runtime.load(tmp_path / "out").process(live / 3)["answer"].unknown.mean() > 0.9
+
+
+def test_with_many_rows_a_class_between_two_others_is_not_masked():
+    kinds, rows = np.arange(600) % 3, np.arange(600)
+    values = kinds[:, None] + np.random.default_rng(0).normal(0, 0.15, (600, 2))
+    y = np.eye(3)[kinds] - 1 / 3
+    _, fit = Pruning(values, y, rows % 5, rows >= 0, rows, [rows[:2]], [2], True).fit(2)
+    assert np.mean(fit.held_out.argmax(axis=1) == kinds) > 0.98
