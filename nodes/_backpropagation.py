@@ -10,7 +10,8 @@ import numpy as np
 from numpy import float32 as f32
 from numpy.typing import NDArray
 
-from runtime.examples import Examples
+from runtime.examples import Examples, Indices
+from runtime.parameters import Array
 from runtime.streams import Floats, Stream
 
 from .trigger import NOTHING
@@ -28,11 +29,16 @@ SEARCHED, SEARCH_EVERY = 40_000, 50  # frames that are searched for mistakes, an
 HARD, MOST_HARD = 0.1, 4000  # a wrong probability that counts as one, and how many are kept
 FOREIGN = 0.3  # in levels: the share of the others that are made up
 TEMPO = 0.25  # the most that a stretch is faster or slower, as a natural logarithm
+# A second head names the part of an event that a middle layer has just met, so many steps ago.
+# It is dropped after training, but has taught that layer every part, and not the plainest alone.
+PARTS, PARTS_LAYER, PARTS_LAG = 4, 2, 2
+NO_PART = -1
 
 
 class Batch(NamedTuple):
     x: Floats
     allowed: NDArray[np.bool_]  # [SCORED, BATCH, classes]: the answers that are right
+    parts: Indices  # [steps, BATCH]: 0 between events, and NO_PART in what is made up
 
 
 class Stretches:
@@ -64,7 +70,11 @@ class Stretches:
         self.hard = np.zeros(0, np.intp)  # frames near which the network has lately erred
         self.allowed = np.zeros((len(x), len(self.classes)), bool)
         self.allowed[:, -1] = True
+        self.parts = np.zeros(len(x), np.intp)
         for start, end, kind in zip(self.starts, self.ends, self.kinds, strict=True):
+            self.parts[start:end] = (
+                1 + kind * PARTS + np.arange(end - start) * PARTS // (end - start)
+            )
             self.allowed[end - (end - start) // 3 : end + LATE, kind] = True
             self.allowed[end + DUE[0] : min(end + DUE[1], self.end[start]), -1] = False
 
@@ -73,59 +83,58 @@ class Stretches:
         role = rng.choice(len(SHARES), BATCH, p=SHARES)
         if not (len(self.others) or self.are_levels):
             role[role == OTHER] = MOMENT
-        chosen = np.array(
-            [
-                rng.choice(self.events[n % len(self.events)])
-                for n in rng.integers(1 << 20, size=BATCH)
-            ]
-        )
+        kinds = rng.integers(len(self.events), size=BATCH)
+        chosen = np.array([rng.choice(self.events[kind]) for kind in kinds])
         others = rng.choice(self.others, BATCH) if len(self.others) else chosen
         are_spliced = (role == SPLICED) & self.are_levels & (len(self.others) > 0)
-        event = np.where(
-            (role == EVENT) | (are_spliced & (rng.random(BATCH) < 0.7)), chosen, others
-        )
-        starts, ends = self.starts[event], self.ends[event]
+        is_own = (role == EVENT) | (are_spliced & (rng.random(BATCH) < 0.7))
+        event = np.where(is_own, chosen, others)
         moments = rng.integers(len(self.x), size=BATCH)
         if len(self.hard):
             moments = np.where(rng.random(BATCH) < 0.6, rng.choice(self.hard, BATCH), moments)
-        anchor = np.where(role == MOMENT, moments, ends - 1)
-
-        frames = STRIDE * (PAST + SCORED)
-        paces = np.exp(rng.uniform(-TEMPO, TEMPO, (2, BATCH)))
-        pace = np.linspace(paces[0], paces[1], frames)
-        pace = pace * np.exp(rng.uniform(-TEMPO, TEMPO, BATCH) / 2)
-        at = np.cumsum(pace, axis=0)
-        at += anchor - at[-STRIDE * SCORED // 2] + rng.normal(3, 5, BATCH)
-        at = at.clip(self.first[anchor], self.end[anchor] - 1)
+        at = self._paced(np.where(role == MOMENT, moments, self.ends[event] - 1), rng)
         allowed = self.allowed[at[STRIDE * PAST + STRIDE - 1 :: STRIDE].astype(int)]
 
         # A recording may begin or end with the event, and its first or last frame then stands.
         cut = (rng.random((2, BATCH)) < 0.1) & (role != MOMENT)
         margins = rng.integers(0, 6, (2, BATCH))
-        at = np.maximum(at, np.where(cut[0], starts - margins[0], 0))
-        at = np.minimum(at, np.where(cut[1], ends - 1 + margins[1], len(self.x)))
+        at = np.maximum(at, np.where(cut[0], self.starts[event] - margins[0], 0))
+        at = np.minimum(at, np.where(cut[1], self.ends[event] - 1 + margins[1], len(self.x)))
 
-        # Half of an event is none, with half of another thing or with another thing backwards.
-        share = rng.uniform(0.4, 0.6, BATCH)
-        second = rng.choice(self.others, BATCH) if len(self.others) else event
-        way, keeps_head = rng.choice([-1, 1], BATCH), rng.random(BATCH) < 0.5
-        joint = starts + np.where(keeps_head, share, 1.5 * share - 0.3) * (ends - starts)
-        meets = rng.uniform(self.starts[second], self.ends[second]) if self.are_levels else joint
-        foreign = meets + (at - joint) * way
-        is_foreign = ((at > joint) == keeps_head) | (event == others)
-        at = np.where(are_spliced & is_foreign, foreign, at)
-        allowed[:, are_spliced] = np.arange(len(self.classes)) >= len(self.labels)
+        if are_spliced.any():
+            at = np.where(are_spliced, self._spliced(at, event, rng), at).clip(0, len(self.x) - 1)
+        x, parts = self._frames(at), self.parts[at[STRIDE - 1 :: STRIDE].astype(int)]
+        are_foreign = (role == OTHER) & self.are_levels & (rng.random(BATCH) < FOREIGN)
+        for n in np.flatnonzero(are_foreign):
+            x[:, n] = self._foreign(at[:, n], rng)
+        allowed[:, are_spliced | are_foreign] = np.arange(len(self.classes)) >= len(self.labels)
+        parts[:, are_spliced | are_foreign] = NO_PART
 
-        x = self._frames(at)
-        if self.are_levels:
-            for n in np.flatnonzero((role == OTHER) & (rng.random(BATCH) < FOREIGN)):
-                x[:, n] = (
-                    self._foreign(at[:, n], rng) if len(self.others) else self._noise(frames, rng)
-                )
-                allowed[:, n] = np.arange(len(self.classes)) >= len(self.labels)
         x = self._as_levels(x, rng) if self.are_levels else self._as_values(x, rng)
         x = x.clip(self.least, self.most).reshape(-1, STRIDE, BATCH, x.shape[2]).swapaxes(1, 2)
-        return Batch(x.reshape(len(x), BATCH, -1), allowed)
+        return Batch(x.reshape(len(x), BATCH, -1), allowed, parts)
+
+    def _paced(self, anchor: Indices, rng: np.random.Generator) -> Array:
+        """Where each frame is read, at a changing pace. The scored steps lie around the anchor."""
+        paces = np.exp(rng.uniform(-TEMPO, TEMPO, (2, BATCH)))
+        pace = np.linspace(paces[0], paces[1], STRIDE * (PAST + SCORED))
+        at = np.cumsum(pace * np.exp(rng.uniform(-TEMPO, TEMPO, BATCH) / 2), axis=0)
+        at += anchor - at[-STRIDE * SCORED // 2] + rng.normal(3, 5, BATCH)
+        return np.asarray(at.clip(self.first[anchor], self.end[anchor] - 1))
+
+    def _within(self, event: Indices, share: Array) -> Array:
+        return np.asarray(self.starts[event] + share * (self.ends[event] - self.starts[event]))
+
+    def _spliced(self, at: Array, event: Indices, rng: np.random.Generator) -> Array:
+        """Half of an event is none, with half of another thing or with another thing backwards."""
+        second = rng.choice(self.others, BATCH)
+        share, keeps_head = rng.uniform(0.4, 0.6, BATCH), rng.random(BATCH) < 0.5
+        joint = self._within(event, np.where(keeps_head, share, 1.5 * share - 0.3))
+        foreign = self._within(second, rng.random(BATCH)) + (at - joint) * rng.choice(
+            [-1, 1], BATCH
+        )
+        is_foreign = ((at > joint) == keeps_head) | (self.kinds[event] >= len(self.labels))
+        return np.where(is_foreign, foreign, at)
 
     def find_hard(self, score: Callable[[Floats], Floats], rng: np.random.Generator) -> None:
         """Rare moments cause most false alarms, and chance alone would seldom draw them."""
@@ -148,7 +157,7 @@ class Stretches:
 
     def _foreign(self, at: NDArray[Any], rng: np.random.Generator) -> Floats:
         """Another thing, at a pace and in bands at which it is like nothing that was recorded."""
-        if rng.random() < 0.35:
+        if not len(self.others) or rng.random() < 0.35:
             return self._noise(len(at), rng)
         middle = at[-STRIDE * SCORED]
         x = self._frames(
@@ -196,7 +205,8 @@ def fit_convolution(stretches: Stretches, size: int, steps: int, seed: int) -> d
     """A model's arrays."""
     rng = np.random.default_rng(seed)
     inputs = [STRIDE * stretches.x.shape[1]] + [size] * (len(DILATIONS) - 1)
-    shapes = [(TAPS, n, size) for n in inputs] + [(1, size, len(stretches.classes))]
+    heads = 1 + PARTS * len(stretches.classes), len(stretches.classes)
+    shapes = [(TAPS, n, size) for n in inputs] + [(1, size, n) for n in heads]
     weights = [rng.normal(0, (2 * k * n) ** -0.5, (k, n, m)).astype(f32) for k, n, m in shapes]
     biases = [np.zeros(shape[2], f32) for shape in shapes]
     learned = weights + biases
@@ -221,8 +231,8 @@ def fit_convolution(stretches: Stretches, size: int, steps: int, seed: int) -> d
         "input_spread": stretches.spread,
         "input_bounds": np.array([stretches.least.min(), stretches.most.max()]),
         "first_weights": weights[0],
-        "later_weights": np.array(weights[1:-1]),
-        "layer_bias": np.array(biases[:-1]),
+        "later_weights": np.array(weights[1:-2]),
+        "layer_bias": np.array(biases[:-2]),
         "centre": np.zeros(size),
         "reach": np.max([layers[-1].max(axis=(0, 1)) for layers in seen], axis=0),
         "greatest": np.array([max(each.max() for layers in seen for each in layers[1:])]),
@@ -255,16 +265,17 @@ def _forward(
 def _gradients(
     weights: Sequence[Floats], biases: Sequence[Floats], batch: Batch, rng: np.random.Generator
 ) -> list[Floats]:
-    """Of -log(the probability of the answers that are allowed)."""
+    """Of -log(the probability of the answers that are allowed), and the same of the parts."""
     layers, slopes = _forward(weights, biases, batch.x, rng)
-    top = layers[-1].reshape(-1, layers[-1].shape[2])
-    scores = top @ weights[-1][0] + biases[-1]
-    right = np.where(batch.allowed.reshape(scores.shape), scores, -np.inf)
-    error = (_softmax(scores) - _softmax(right)) / len(top)
-    error[np.abs(error) < 1e-12] = 0  # subnormal numbers are slow
-    of_weights, of_biases = [(top.T @ error)[None]], [error.sum(axis=0)]
-    back = (error @ weights[-1][0].T).reshape(layers[-1].shape)
+    middle = layers[PARTS_LAYER + 1]
+    parts = batch.parts[-len(middle) - PARTS_LAG : -PARTS_LAG, :, None]
+    allowed = (parts == np.arange(len(biases[-2]))) | (parts == NO_PART)
+    *of_parts, to_middle = _head_gradients(middle, weights[-2], biases[-2], allowed)
+    *of_answers, back = _head_gradients(layers[-1], weights[-1], biases[-1], batch.allowed)
+    of_weights, of_biases = map(list, zip(of_parts, of_answers, strict=True))
     for n, dilation in reversed(list(enumerate(DILATIONS))):
+        if n == PARTS_LAYER:
+            back += to_middle
         error = (back * slopes[n]).reshape(-1, back.shape[2])
         of_weights.insert(0, np.array([tap.T @ error for tap in _taps(layers[n], dilation)]))
         of_biases.insert(0, error.sum(axis=0))
@@ -273,6 +284,18 @@ def _gradients(
             for tap, matrix in zip(_taps(back, dilation), weights[n], strict=True):
                 tap += error @ matrix.T
     return of_weights + of_biases
+
+
+def _head_gradients(
+    units: Floats, weights: Floats, bias: Floats, allowed: NDArray[np.bool_]
+) -> tuple[Floats, Floats, Floats]:
+    """By its weights, its bias and its units."""
+    rows = units.reshape(-1, units.shape[2])
+    scores = rows @ weights[0] + bias
+    right = np.where(allowed.reshape(scores.shape), scores, -np.inf)
+    error = (_softmax(scores) - _softmax(right)) / len(rows)
+    error[np.abs(error) < 1e-12] = 0  # subnormal numbers are slow
+    return (rows.T @ error)[None], error.sum(axis=0), (error @ weights[0].T).reshape(units.shape)
 
 
 def _softmax(scores: Floats) -> Floats:

@@ -1,4 +1,5 @@
 import numpy as np
+from scipy.special import log_softmax
 
 from nodes import _backpropagation as training
 from nodes._backpropagation import BATCH, DILATIONS, PAST, SCORED, STRIDE, TAPS
@@ -20,12 +21,19 @@ def test_the_gradients_are_those_of_the_loss():
     rng = np.random.default_rng(0)
     weights, biases = random_layers(rng)
     allowed = (rng.random((SCORED, BATCH, 3)) < 0.3) | np.eye(3, dtype=bool)[0]
-    batch = training.Batch(rng.normal(size=(PAST + SCORED, BATCH, STRIDE * WIDTH)), allowed)
+    weights.insert(-1, rng.normal(0, 0.15, (1, SIZE, 5)))
+    biases.insert(-1, rng.normal(0, 0.2, 5))
+    parts = rng.integers(training.NO_PART, 5, (PAST + SCORED, BATCH))
+    batch = training.Batch(rng.normal(size=(PAST + SCORED, BATCH, STRIDE * WIDTH)), allowed, parts)
 
     def loss():
-        top = training._forward(weights, biases, batch.x)[0][-1]
-        odds = np.exp(top @ weights[-1][0] + biases[-1])
-        return -np.log((odds * allowed).sum(axis=2) / odds.sum(axis=2)).mean()
+        layers = training._forward(weights, biases, batch.x)[0]
+        odds = np.exp(layers[-1] @ weights[-1][0] + biases[-1])
+        of_answers = np.log((odds * allowed).sum(axis=2) / odds.sum(axis=2))
+        logs = log_softmax(layers[training.PARTS_LAYER + 1] @ weights[-2][0] + biases[-2], axis=2)
+        met = np.roll(parts, training.PARTS_LAG, axis=0)[-len(logs) :]
+        of_parts = np.take_along_axis(logs, met[..., None], axis=2)[..., 0] * (met >= 0)
+        return -of_answers.mean() - of_parts.mean()
 
     gradients = training._gradients(weights, biases, batch, None)
     for value, gradient in zip(weights + biases, gradients, strict=True):

@@ -134,7 +134,7 @@ def design_trigger(
     try:
         recipe = Triggered(data, True, usual, long, tuple(sorted(other)), steps)
         if recipe.is_sound and spans > FEW_SPANS:
-            recipe = replace(recipe, size=SIZES[0], steps=steps * 3 // 2)
+            recipe = replace(recipe, size=SIZES[0], steps=steps * 5 // 2)
         recipe = _fitting(recipe, request)
     except InputError:
         if is_asked:
