@@ -15,7 +15,7 @@ from runtime.parameters import Auto, Delay, NonNegative, Positive, parameter
 from runtime.streams import ANSWERED, AnswerBuffer, Floats, FrameBuffer, Ints, Stream
 
 NOTHING = "(nothing)"  # the class of all that is to get no answer
-LOWEST_LIMIT = 0.7  # that `false_alarms` gives: held-out streams lack much that a device meets
+LOWEST_LIMIT = 0.8  # that `false_alarms` gives: held-out streams lack much that a device meets
 NO_CLASS = -1
 
 
@@ -43,7 +43,7 @@ class Trigger(Predictor):
     that a sensor that becomes `flat` or `out_of_range` gives one `unknown`.
 
     Training for events counts the false alarms in held-out streams at each limit. The limit is then
-    the lowest, from 0.7, that gave at most `false_alarms`. No parameter needs a new training.
+    the lowest, from 0.8, that gave at most `false_alarms`. No parameter needs a new training.
     """
 
     accepts = ("frames",)

@@ -43,8 +43,8 @@ def test_other_classes_get_no_answer_and_an_absent_one_is_named():
         answers("0", other=["c"])
 
 
-@pytest.mark.parametrize(("rate", "limit"), [(100, 0.7), (5, 0.8), (1, 0.9), (0, 0.95)])
+@pytest.mark.parametrize(("rate", "limit"), [(100, 0.8), (5, 0.85), (1, 0.9), (0, 0.95)])
 def test_the_limit_is_the_lowest_that_keeps_to_the_false_alarms(rate, limit):
-    curve = {"limits": np.array([0.5, 0.8, 0.9, 0.95]), "false_alarms": np.array([9, 5, 1, 0.5])}
+    curve = {"limits": np.array([0.5, 0.85, 0.9, 0.95]), "false_alarms": np.array([9, 5, 1, 0.5])}
     node = Trigger(false_alarms=rate, model=Model("trigger", 3, curve))
     assert node.chosen_limit() == pytest.approx(limit)

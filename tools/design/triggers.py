@@ -29,7 +29,6 @@ MOTION_REACH = 2.1  # how a sensor lay before a movement tells what that was
 SIZES = (48, 42, 36, 30, 24, 18, 12, 9)
 STEPS, STEPS_A_SECOND, STEPS_A_SPAN = (600, 6000), 25, 15  # of training, by the work and the data
 MODEST_SIZE, FEW_SPANS = 30, 100  # only many sounds repay a wider network and more steps
-FEW_HOURS = 0.1
 LATER_FLASH = 3000  # bytes
 # A larger vocabulary of sounds is told apart burst by burst, which lets the graph sleep in between.
 MOST_UNASKED = 6
@@ -68,7 +67,7 @@ class Triggered(Recipe):
         """A few minutes cannot show a low rate, and one mishap in them must not set the limit."""
         hours = (self.data.seconds.sum() + self.usual * len(self.data.seconds)) / 3600
         usual = int(Trigger.model_fields["false_alarms"].default)
-        return usual if hours > FEW_HOURS else math.ceil(1.2 / hours)
+        return max(usual, math.ceil(1.2 / hours))
 
     def nodes(self) -> str:
         stated, hop, text, sources = self.data.input, self.hop, "", []
