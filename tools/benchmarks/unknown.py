@@ -27,11 +27,14 @@ Row = dict[str, Any]
 Rows = Iterator[tuple[str, Row]]
 TRIES = 1000
 SPLITS = 10
-SMALL = {
+FRAMES = {"in": "input", "window": "1 s", "hop": "100 ms"}
+NETWORK = {"type": "network", "size": 64, "axes": 32, "memory": "1 s"}
+INTEGERS = {  # as designed for the ten materials
     "input": {"rate": 2200, "type": "int16"},
     "nodes": {
-        "bands": {"type": "half_bands", "in": "input", "window": "1 s", "hop": "100 ms"},
-        "answer": {"type": "network", "in": "bands", "size": 24, "memory": "1 s"},
+        "bands": {"type": "half_bands", "bands": [4] * 8 + [2, 1], **FRAMES},
+        "means": {"type": "mean", **FRAMES},
+        "answer": {"in": ["bands", "means"], **NETWORK},
     },
     "outputs": ["answer"],
 }
@@ -44,7 +47,7 @@ def designed(split: Path, out: Path) -> Graph:
 
 
 def texture_graphs() -> dict[str, Graph]:
-    return {"texture": load_graph("texture"), "integers": load_graph(SMALL)}
+    return {"texture": load_graph("texture"), "integers": load_graph(INTEGERS)}
 
 
 def answers(graph: Graph, signals: Iterable[Array]) -> list[Any]:

@@ -155,13 +155,14 @@ class Levels(Windowed):
     size: int = 64
     finest: int = 4  # bands in an octave
     octaves: int = 10
+    axes: int = 32  # of the network's familiarity; with 12, it refuses a third fewer new classes
     has_means: bool = True  # where they matter
     effort = 2
     # The steps towards a budget, by how little they lose.
     SAVINGS = (
-        *(("size", 32), ("octaves", 8), ("hops", 5), ("hops", 3), ("octaves", 7), ("hops", 2)),
-        *(("octaves", 6), ("size", 16), ("octaves", 5), ("finest", 2), ("hops", 1)),
-        *(("finest", 1), ("size", 0), ("octaves", 3)),
+        *(("axes", 12), ("size", 32), ("octaves", 8), ("hops", 5), ("hops", 3)),
+        *(("octaves", 7), ("hops", 2), ("octaves", 6), ("size", 16), ("octaves", 5)),
+        *(("finest", 2), ("hops", 1), ("finest", 1), ("size", 0), ("octaves", 3)),
     )
 
     def neighbours(self) -> list[Self]:
@@ -186,7 +187,8 @@ class Levels(Windowed):
     def title(self) -> str:
         bands, hops = counted(sum(self._bands()), "bands"), counted(self._hops(), "hops")
         means = " and the mean" if self.has_means and self.data.means_matter else ""
-        return f"levels{self._of()}: {bands}{means}, {self.size} units, {hops}"
+        axes = f", {self.axes} axes" if self.axes < Levels.axes else ""
+        return f"levels{self._of()}: {bands}{means}, {self.size} units, {hops}{axes}"
 
     def nodes(self) -> str:
         about = "The level in each band."
@@ -198,7 +200,7 @@ class Levels(Windowed):
             text += node("means", "mean", "input", about=about, **self._frames())
             sources.append("means")
         if self.size:
-            return text + self._readout("network", *sources, size=self.size)
+            return text + self._readout("network", *sources, size=self.size, axes=self.axes)
         return text + self._readout("readout", *sources)
 
 
