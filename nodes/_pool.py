@@ -69,9 +69,19 @@ def part_edges(steps: int) -> Indices:
 
 
 def draw_thresholds(pool: Pool, windows: NDArray[Any], seed: int) -> NDArray[np.int32]:
-    """Each a random quantile of its unit's drive in one of the `[windows, rows, steps]`."""
+    """Each a random quantile of its unit's drive in one of the `[windows, rows, steps]`.
+
+    A level's lies between those of two windows, or none would fall in the gap between two classes.
+    """
+    values = len(pool.parts)
+    first, second = (_quantiles(pool, windows, seed, each) for each in ("window", "other window"))
+    share = random_numbers.uniform(seed, "share", values) * (pool.lines[:, -1] == LEVEL)
+    return (first + np.rint(share * (second - first))).astype(np.int32)
+
+
+def _quantiles(pool: Pool, windows: NDArray[Any], seed: int, draw: str) -> NDArray[np.int32]:
     steps, values = windows.shape[2], len(pool.parts)
-    shown = (random_numbers.uniform(seed, "window", values) * len(windows)).astype(np.intp)
+    shown = (random_numbers.uniform(seed, draw, values) * len(windows)).astype(np.intp)
     quantiles = random_numbers.uniform(seed, "quantile", values)
     mixes, (dilations, sees) = pool.lines[:, :MIXED], pool.lines[:, MIXED:].T
     lines = np.zeros((values, steps), np.int32)

@@ -13,7 +13,7 @@ from runtime.graph.plan import make_plan
 from runtime.quantities import counted
 from tools.api.eval_report import MEASURES, figure
 from tools.design.augmentation import anomalies
-from tools.design.live_score import LIVE, is_scored_on_clips
+from tools.design.live_score import is_scored_on_clips
 from tools.pictures import findings, report
 from tools.progress import SILENT, Progress
 from tools.training import baseline
@@ -53,10 +53,12 @@ class Report:
             progress.say(f"validation: {scores_text(facts)}{self._on_clips}")
         if self.plain:
             progress.say(f"{baseline.TITLE}: {scores_text(self.plain.facts)}{self._on_clips}")
-        if LIVE.keys() <= (scores := self.trained.validation).keys():
+        if "live_accuracy" in (scores := self.trained.validation):
+            within = scores.get("live_within_clips")
             progress.say(
                 f"live, where held-out clips follow each other: {scores['live_accuracy']:.3f} of "
                 f"the answers are right, and {scores['live_unknown']:.3f} unknown"
+                + ("" if within is None else f"; {within:.3f} where the window lies in one clip")
             )
         if mistakes := facts.get("mistakes"):
             progress.say("\n".join(["these failed validation:", *findings.mistake_lines(mistakes)]))
@@ -93,7 +95,7 @@ class Report:
 
 def scores_text(facts: dict[str, Any]) -> str:
     shown = (
-        (name, score) for name, score in facts.get("validation", {}).items() if name not in LIVE
+        (name, score) for name, score in facts.get("validation", {}).items() if "live_" not in name
     )
     scores = ", ".join(f"{name} {score:.3f}" for name, score in shown)
     chosen = [f"{key} {facts[key]:.3g}" for key in ("shrinkage", "components") if facts.get(key)]

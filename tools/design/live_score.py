@@ -18,13 +18,12 @@ from tools.data.recordings import Recording
 from tools.design.pool import pruning_of
 from tools.progress import SILENT
 from tools.training import trainer
-from tools.training.evaluation import evaluate, final_readout
+from tools.training.evaluation import Scores, evaluate, final_readout
 from tools.training.examples import pair
 from tools.training.features import Streamer
 from tools.training.samples import length_of, samples_of
 from tools.training.trained import Trained
 
-LIVE = {"live_accuracy": "window_accuracy", "live_unknown": "unknown"}  # and their keys in `eval`
 ENOUGH_CLIPS = 60  # each further fold costs another fit
 CLIPS_IN_A_STREAM, MOST_VALUES = 6, 1 << 22  # a longer clip is a stream already
 
@@ -38,6 +37,9 @@ def is_scored_on_clips(trained: Trained) -> bool:
 def live_scores(trained: Trained) -> dict[str, float]:
     """The shares of right and of `unknown` answers, where each clip follows another at random.
 
+    With short clips nearly every window holds a join, which a lasting state does not have. So
+    `live_within_clips` counts only the windows that lie in one clip.
+
     The readout is fitted again without a fold, whose clips the whole graph then runs on. The
     result is empty where that cannot be done, as for events and onsets, which need rest.
     """
@@ -47,7 +49,7 @@ def live_scores(trained: Trained) -> dict[str, float]:
     source, recordings = trainer.source_of(graph, name), trained.recordings
     if source.first is None:
         return {}
-    found, clips, rng = [], 0, np.random.default_rng(0)
+    found, within, clips, rng = [], [], 0, np.random.default_rng(0)
     with no_notices():  # training has met the same faults
         examples = trainer.examples_for(graph, name, Streamer(recordings, SILENT))
         folds = _folds(examples)
@@ -64,17 +66,25 @@ def live_scores(trained: Trained) -> dict[str, float]:
             ][: 2 * ENOUGH_CLIPS]
             if streams := _streams(held, graph.input, source, rng):
                 found.append(evaluate(part, name, streams))
+                within.append(evaluate(part, name, _streams(held, graph.input, source, None)))
             if (clips := clips + len(held)) >= ENOUGH_CLIPS:
                 break
-    if not any(answers := [each["windows"] for each in found]):
+    if not any(each["windows"] for each in found):
         return {}
+    # The held-out clips helped to choose a pool's features.
+    most = trained.validation["accuracy"] if _reads_pools(graph, name) else 1
     scores = {
-        key: float(np.average([each[own] for each in found], weights=answers))
-        for key, own in LIVE.items()
+        "live_accuracy": min(_pooled(found, "window_accuracy"), most),
+        "live_unknown": _pooled(found, "unknown"),
     }
-    if _reads_pools(graph, name):  # the held-out clips helped to choose its features
-        scores["live_accuracy"] = min(scores["live_accuracy"], trained.validation["accuracy"])
+    if any(each["windows"] for each in within):
+        scores["live_within_clips"] = min(_pooled(within, "window_accuracy"), most)
     return scores
+
+
+def _pooled(found: Sequence[Scores], key: str) -> float:
+    total = sum((each[key] or 0) * each["windows"] for each in found)
+    return float(total / sum(each["windows"] for each in found))
 
 
 def _folds(examples: Examples) -> Indices:
@@ -108,21 +118,33 @@ def _reads_pools(graph: Graph, name: str) -> bool:
 
 
 def _streams(
-    clips: Sequence[Recording], stated: GraphInput, frames: Stream, rng: np.random.Generator
+    clips: Sequence[Recording], stated: GraphInput, frames: Stream, rng: np.random.Generator | None
 ) -> list[Recording]:
-    """Each begins at a random moment, so that windows do not lie just where the clips were cut."""
-    most, streams = MOST_VALUES // stated.channels, []
+    """Each begins at a random moment, so that windows do not lie just where the clips were cut.
+
+    With no `rng` a window begins with each clip, and only those within a clip are labelled.
+    """
+    most, streams, hop = MOST_VALUES // stated.channels, [], frames.spacing
     sized = [(clip, ticks) for clip in clips if 0 < (ticks := length_of(clip, stated)) <= most]
     for first in range(0, len(sized), CLIPS_IN_A_STREAM):
         own, lengths = zip(*sized[first : first + CLIPS_IN_A_STREAM], strict=True)
-        lost = int(rng.integers(min(frames.spacing, lengths[0])))
-        ends = np.cumsum(lengths) - lost
+        ticks = np.array(lengths)
+        lost = int(rng.integers(min(hop, ticks[0]))) if rng else 0
+        taken, margin = (ticks, 0) if rng else (ticks + -ticks % hop, (frames.reach - 1) / 2)
+        starts = np.cumsum(taken) - taken - lost
+        edges = np.array([starts + margin, starts + np.maximum(ticks - margin, margin + 1)])
         classes = [name for clip in own for name in clip.labels.classes or ()]
-        labels = Labels((ends - lengths) / stated.rate, ends / stated.rate, classes)
-        streams.append(Recording(own[0].name, partial(_joined, own, stated, lost), labels))
+        labels = Labels(edges[0] / stated.rate, edges[1] / stated.rate, classes)
+        streams.append(Recording(own[0].name, partial(_joined, own, taken, stated, lost), labels))
     return streams
 
 
-def _joined(clips: Sequence[Recording], stated: GraphInput, lost: int) -> ArraySource:
-    samples = np.concatenate([samples_of(clip, stated) for clip in clips])
-    return ArraySource(clips[0].name, stated.rate, samples[lost:])
+def _joined(
+    clips: Sequence[Recording], taken: Indices, stated: GraphInput, lost: int
+) -> ArraySource:
+    """A clip that is `taken` for longer than it lasts begins again."""
+    parts = [
+        np.resize(samples_of(clip, stated), (ticks, stated.channels))
+        for clip, ticks in zip(clips, taken, strict=True)
+    ]
+    return ArraySource(clips[0].name, stated.rate, np.concatenate(parts)[lost:])

@@ -20,6 +20,8 @@ _HEADLINES = {
     "auc": "its score ranks an anomaly above normal input {:.1%} of the time",
     "altered_caught": "it catches {:.0%} of altered copies of the normal recordings",
     "window_accuracy": "{:.1%} of its decisions are right",
+    "live_within_clips": "where held-out clips follow each other, {:.1%} of its decisions within a "
+    "clip are right, and {live_accuracy:.1%} with those across a join",
     "live_accuracy": "{:.1%} of its decisions are right where held-out clips follow each other",
     "accuracy": "{:.1%} of its decisions on held-out data are right",
     "r2": "it explains {:.1%} of the targets' variance",
@@ -38,7 +40,7 @@ def verdict(scores: Mapping[str, Any], baseline: Mapping[str, Any], mistakes: Mi
     if key == "altered_caught" or ("auc" in scores and key != "auc"):
         found = f", and {_HEADLINES[key].format(scores[key])}" if key == "altered_caught" else ""
         return f"Untested: it has met no real anomaly{found}. Score it on some with `runtime eval`."
-    score, found = scores[key], _HEADLINES[key].format(scores[key])
+    score, found = scores[key], _HEADLINES[key].format(scores[key], **scores)
     if (plain := baseline.get(key)) is not None:
         found += f", against {plain:.1%} for the baseline"
     if key == "once_and_right":

@@ -346,3 +346,13 @@ def test_with_many_rows_a_class_between_two_others_is_not_masked():
     y = np.eye(3)[kinds] - 1 / 3
     _, fit = Pruning(values, y, rows % 5, rows >= 0, rows, [rows[:2]], [2], True).fit(2)
     assert np.mean(fit.held_out.argmax(axis=1) == kinds) > 0.98
+
+
+def test_a_steady_level_just_beside_those_of_training_keeps_its_class(design, tmp_path):
+    rng, levels = np.random.default_rng(0), {"empty": 0.1, "half": 0.3, "full": 0.5}
+    for (label, level), n in itertools.product(levels.items(), range(12)):
+        write(tmp_path / "train", label, n, rng.normal(level + rng.normal(0, 1e-3), 1e-4, 200), 80)
+    design()
+    for (label, level), drift in itertools.product(levels.items(), (-0.005, 0.005)):
+        engine = runtime.load(tmp_path / "out", {"answer.refuse": 0})
+        assert set(engine.process(rng.normal(level + drift, 1e-4, 800))["answer"].labels) == {label}

@@ -29,6 +29,13 @@ def test_steady_classes_lose_only_the_windows_at_a_change():
     assert 0.95 < live_scores(trained)["live_accuracy"] < 1
 
 
+def test_windows_within_a_clip_are_scored_apart_from_those_across_a_join():
+    level = {"window": 0.1, "hop": 0.03, "of": "log_energy"}
+    trained = trained_on(lambda rng, side: rng.normal(0, 1 + 99 * side, 100), mean=level)
+    scores = live_scores(trained)
+    assert scores["live_within_clips"] == 1 and scores["live_accuracy"] < 0.95
+
+
 def test_classes_that_differ_only_in_where_the_clip_was_cut_fail_live():
     def wave(rng, side):
         return np.sin(2 * np.pi * np.arange(100) / 50 + np.pi * side) + rng.normal(0, 0.1, 100)
