@@ -10,7 +10,7 @@ import numpy as np
 
 from nodes._backpropagation import PAST, STRIDE
 from nodes.trigger import Trigger
-from runtime.errors import InputError
+from runtime.errors import InputError, no_notices
 from runtime.graph.untrained import provisional_plan
 from runtime.quantities import format_time
 from tools.data.recordings import Recording
@@ -121,7 +121,8 @@ def design_trigger(
         return None
     if request.recipe or not request.backend.is_host or data.input.kind != "signal":
         raise InputError("--events and --other take sampled signals, and no --recipe or --backend")
-    found = event_streams.locate(recordings, data.input)
+    with no_notices():  # training reads them again
+        found = event_streams.locate(recordings, data.input)
     why, other = why_events(data, found), {*other, *quiet_labels(found)}
     if not (is_asked or why):
         return None

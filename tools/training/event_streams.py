@@ -1,14 +1,12 @@
 """Strings recordings of events into streams such as a device will meet."""
 
-import itertools
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from runtime.examples import FOLDS
 from runtime.graph.input import GraphInput
 from runtime.io.array_source import ArraySource
 from runtime.io.source import Samples
@@ -17,13 +15,12 @@ from tools.data.clip_events import Event, events_in, unpadded
 from tools.data.labels import Labels
 from tools.data.recordings import Recording
 from tools.training.events import Strung
+from tools.training.excerpts import excerpts
 from tools.training.replay import CLIPS_IN_A_STREAM, Replay, Variation, in_folds
-from tools.training.samples import samples_of
 
 AS_RECORDED = Variation(noise=(-60, -35))
 OF_SOUND = Variation(6, 0.16, 4, 0, (-12, 6), (-55, -12))
 OF_MOTION = Variation(0.5, 0.15, 0, 0, (0, 0), (-60, -25), turn=10)
-MOST_PLAYED = 1 << 21  # values: a longer recording is cut, since each is altered as a whole
 MOSTLY = 0.8
 SMOOTH = 12  # a signal this many times its bends is slow, and they are its noise
 
@@ -35,10 +32,10 @@ class Located:
     recording: Recording
     samples: Samples
     seconds: float
+    onset: float  # where in its file it begins
     label: str | None = None  # these three are a clip's
     event: Event | None = None
     was_padded: bool = False
-    onset: float = 0  # where in its file it begins
 
     @property
     def lengths(self) -> Array:
@@ -50,55 +47,23 @@ def locate(recordings: Sequence[Recording], stated: GraphInput) -> list[Located]
     """Each gets a group too, where the user gave none."""
     lone = [each for each in recordings if not each.labels.group]
     recordings = [each for each in recordings if each.labels.group] + (lone and in_folds(lone))
-    rate, held = stated.rate, [(each, samples_of(each, stated)) for each in recordings]
-    clips = [(each, x, unpadded(x)) for each, x in held if each.labels.is_whole and len(x)]
-    events = events_in([x[live] for _, x, live in clips], rate) if clips else []
+    rate, held = stated.rate, excerpts(recordings, stated)
+    clips = [(each, unpadded(each.samples)) for each in held if each.recording.labels.is_whole]
+    events = events_in([each.samples[live] for each, live in clips], rate) if clips else []
     found = []
-    for (each, x, live), event in zip(clips, events, strict=True):
-        label, spans = (each.labels.classes or [""])[0], np.array([event[:2]] * bool(event.end))
+    for ((whole, x, onset), live), event in zip(clips, events, strict=True):
+        label, spans = (whole.labels.classes or [""])[0], np.array([event[:2]] * bool(event.end))
         starts, ends = spans.reshape(-1, 2).T / rate
-        labels = replace(each.labels, starts=starts, ends=ends, classes=[label] * len(spans))
-        own, is_padded = _held(each, x[live], labels, rate), len(x[live]) < 0.95 * len(x)
-        found.append(
-            replace(own, label=label, event=event, was_padded=is_padded, onset=live.start / rate)
-        )
-    long = [_held(each, x, each.labels, rate) for each, x in held if not each.labels.is_whole]
-    # With too few people or recordings to hold some out, stretches of time take their place.
-    are_few = len({each.recording.labels.group for each in long}) < 2
-    return [
-        part
-        for each in found + long
-        for part in _parts(each, rate, FOLDS if are_few and each.label is None else 1)
+        labels = replace(whole.labels, starts=starts, ends=ends, classes=[label] * len(spans))
+        own = replace(whole, open=partial(ArraySource, whole.name, rate, x[live]), labels=labels)
+        seconds, is_padded = len(x[live]) / rate, len(x[live]) < 0.95 * len(x)
+        onset += live.start / rate
+        found.append(Located(own, x[live], seconds, onset, label, event, is_padded))
+    return found + [
+        Located(each, x, len(x) / rate, onset)
+        for each, x, onset in held
+        if not each.labels.is_whole
     ]
-
-
-def _held(recording: Recording, x: Samples, labels: Labels, rate: float) -> Located:
-    opener = partial(ArraySource, recording.name, rate, x)
-    return Located(replace(recording, open=opener, labels=labels), x, len(x) / rate)
-
-
-def _parts(whole: Located, rate: float, groups: int) -> Iterator[Located]:
-    """Cut between its events."""
-    labels, count = whole.recording.labels, max(whole.samples.size // MOST_PLAYED, groups)
-    if count == 1:
-        yield whole
-        return
-    cuts = np.linspace(0, whole.seconds, count + 1)
-    if len(labels.starts) >= count:
-        firsts = np.arange(1, count) * len(labels.starts) // count
-        cuts[1:-1] = (labels.ends[firsts - 1] + labels.starts[firsts]) / 2
-    for at, (begins, ends) in enumerate(itertools.pairwise(cuts)):
-        own = np.flatnonzero((labels.starts.clip(0) >= begins) & (labels.starts < ends))
-        spans = Labels(
-            labels.starts[own] - begins,
-            labels.ends[own] - begins,
-            [labels.classes[n] for n in own.tolist()] if labels.classes else None,
-            group=f"{labels.group} {at % groups}" if groups > 1 else labels.group,
-            digest=labels.digest,
-        )
-        if len(x := whole.samples[round(begins * rate) : round(ends * rate)]):
-            part = _held(whole.recording, x, spans, rate)
-            yield replace(part, label=whole.label, onset=whole.onset + begins)
 
 
 def mostly(found: Sequence[Located], test: Callable[[Event], bool]) -> set[str]:
