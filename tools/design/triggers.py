@@ -27,7 +27,7 @@ from tools.training.triggers import event_lengths, quiet_labels
 REACH = 1.5  # of the network, in long events
 MOTION_REACH = 2.1  # how a sensor lay before a movement tells what that was
 SIZES = (48, 42, 36, 30, 24, 18, 12, 9)
-STEPS, STEPS_A_SECOND, STEPS_A_SPAN = (600, 6000), 25, 15  # of training, by the work and the data
+STEPS, STEPS_A_SECOND, STEPS_A_SPAN = (900, 6000), 25, 15  # of training, by the work and the data
 MODEST_SIZE, FEW_SPANS = 30, 100  # only many sounds repay a wider network and more steps
 LATER_FLASH = 3000  # bytes
 # A larger vocabulary of sounds is told apart burst by burst, which lets the graph sleep in between.

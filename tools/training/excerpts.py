@@ -60,6 +60,11 @@ def excerpts(recordings: Sequence[Recording], stated: GraphInput) -> list[Excerp
     if len(kept) < len(stretches):
         share = sum(each.end - each.first for each in kept) / sum(lengths)
         notice(f"to fit in memory, {share:.0%} of the signal is used, evenly from every label")
+    turns = {has_events: itertools.cycle(range(groups)) for has_events in (False, True)}
+    for at, each in enumerate(kept):
+        if groups > 1 and not recordings[each.recording].labels.is_whole:
+            group = f"{each.labels.group} {next(turns[bool(len(each.labels.starts))])}"
+            kept[at] = each._replace(labels=replace(each.labels, group=group))
     return [
         excerpt
         for at, own in itertools.groupby(kept, lambda each: each.recording)
@@ -87,7 +92,7 @@ def _stretches(
     else:
         cuts[1:-1] = _between_events(cuts[1:-1], labels, context, size / rate)
     edges = np.unique(np.rint(cuts * rate).clip(0, ticks).astype(int)).tolist()
-    for at, (first, end) in enumerate(itertools.pairwise(edges)):
+    for first, end in itertools.pairwise(edges):
         own = np.flatnonzero(
             (labels.ends * rate > first + 0.5) & (labels.starts * rate < end - 0.5)
         )
@@ -95,7 +100,7 @@ def _stretches(
             labels.starts[own] - first / rate,
             labels.ends[own] - first / rate,
             [labels.classes[n] for n in own.tolist()] if labels.classes else None,
-            group=f"{labels.group} {at % groups}" if groups > 1 else labels.group,
+            group=labels.group,
             digest=labels.digest,
         )
         yield first, end, recording.labels if recording.labels.is_whole and len(own) else spans
