@@ -69,7 +69,9 @@ class Model:
             "inputs": self.inputs,
             "facts": self.facts,
             "upstream": self.upstream,
-        } | ({"training": self.training} if self.training else {})
+        }
+        known_by = {"training": self.training, "old_digest": self.old_digest}
+        header |= {key: text for key, text in known_by.items() if text}
         content = io.BytesIO()
         with zipfile.ZipFile(content, "w") as archive:
             archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1))
@@ -99,7 +101,8 @@ def read_model(path: Path) -> Model:
             }
         facts, upstream = dict(header["facts"]), dict(header["upstream"])
         node_type, training = str(header["type"]), str(header.get("training", ""))
-        model = Model(node_type, int(header["inputs"]), arrays, facts, upstream, training)
+        inputs, old_digest = int(header["inputs"]), str(header.get("old_digest", ""))
+        model = Model(node_type, inputs, arrays, facts, upstream, training, old_digest)
         return _from_version_1(model) if header["version"] == 1 else model
     except ParameterError:
         raise

@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
+import runtime
 from runtime.engine.backends import BackendRequest, find_backend
 from runtime.engine.engine import make_engine
 from runtime.graph.plan import make_plan
@@ -86,3 +87,9 @@ def test_alarms_are_the_same_in_any_chunks_and_in_c(graph):
             found = run_whole(engine, x)["readout"]
         for name in ("ticks", "values", "reason_codes", "scores"):
             assert np.array_equal(getattr(found, name), getattr(whole, name))
+
+
+def test_the_shipped_heartbeat_reports_a_flat_line():
+    engine = runtime.load("heartbeat")
+    answers = engine.process(np.zeros(round(10 * engine.rate)))["answer"]
+    assert list(answers.reasons) == ["flat"] and answers.times[0] < 5

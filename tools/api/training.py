@@ -22,6 +22,7 @@ from tools.data.others import with_others
 from tools.data.recordings import Recording
 from tools.design.live_score import live_scores
 from tools.progress import Progress
+from tools.training.loops import with_loops
 from tools.training.trained import train_and_score
 from tools.training.trainer import needs_labels
 from tools.training.triggers import ignoring, scorer_of
@@ -80,7 +81,9 @@ def train(
             model = designing.designed(recordings, wishes, shown, bool(others) or events, ignored)
         else:
             given = regressing(ignoring(given, ignored), recordings)
-            model = TrainedModel(train_and_score(given, recordings, shown, where))
+            model = TrainedModel(
+                train_and_score(given, with_loops(given, recordings), shown, where)
+            )
         if live := live_scores(model.trained):
             model.trained.facts["validation"] |= live
         model.core, model.inputs = core, [path.absolute() for path in inputs]

@@ -21,6 +21,7 @@ from tools.training import trainer
 from tools.training.evaluation import Scores, evaluate, final_readout
 from tools.training.examples import pair
 from tools.training.features import Streamer
+from tools.training.loops import with_loops
 from tools.training.samples import length_of, samples_of
 from tools.training.trained import Trained
 
@@ -38,7 +39,7 @@ def live_scores(trained: Trained) -> dict[str, float]:
     """The shares of right and of `unknown` answers, where each clip follows another at random.
 
     With short clips nearly every window holds a join, which a lasting state does not have. So
-    `live_within_clips` counts only the windows that lie in one clip.
+    `live_within_clips` counts only the windows that lie in one clip, or in its loop.
 
     The readout is fitted again without a fold, whose clips the whole graph then runs on. The
     result is empty where that cannot be done, as for events and onsets, which need rest.
@@ -66,7 +67,9 @@ def live_scores(trained: Trained) -> dict[str, float]:
             ][: 2 * ENOUGH_CLIPS]
             if streams := _streams(held, graph.input, source, rng):
                 found.append(evaluate(part, name, streams))
-                within.append(evaluate(part, name, _streams(held, graph.input, source, None)))
+                loops = with_loops(part, held)[len(held) :]
+                lasting = loops or _streams(held, graph.input, source, None)
+                within.append(evaluate(part, name, lasting))
             if (clips := clips + len(held)) >= ENOUGH_CLIPS:
                 break
     if not any(each["windows"] for each in found):

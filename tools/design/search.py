@@ -145,6 +145,10 @@ def _doubt(
     )
 
 
+def _takes_clips(candidate: Candidate) -> bool:
+    return isinstance(candidate.recipe, Windowed) and candidate.recipe.is_clip
+
+
 class _Search:
     score: Callable[[Sequence[Recipe]], list[list[Outcome]]]
 
@@ -251,13 +255,18 @@ class _Search:
         merit = trial.score * (1 + SURENESS * math.exp(-trial.validation.get("log_loss", 0)))
         if candidate.recipe.of_events and data.stands_out and not data.are_cut_to_length:
             merit += EVENT_ALLOWANCE * trial.score
-        if isinstance(candidate.recipe, Windowed) and candidate.recipe.is_clip:
+        if _takes_clips(candidate) and not self._parts_suffice():
             # A wide pool seldom does worse on new clips, so the others must win by two of them.
             trust = math.log(max(trial.kept, 1), MOST_KEPT) ** 2
             if trial.score >= PERFECT and len(data.spans) >= CONVINCING and not trial.kept:
                 trust = 1
             merit += trust * 2 / len(data.spans)
         return merit - candidate.recipe.handicap
+
+    def _parts_suffice(self) -> bool:
+        """Whether windows shorter than a clip, of which there are many more, make no mistakes."""
+        windowed = (each for each in self.usable() if isinstance(each.recipe, Windowed))
+        return any(not _takes_clips(each) and each.trial.score >= PERFECT for each in windowed)
 
     def _has_found_events(self, events: Candidate) -> bool:
         """Windows would answer between labelled events too, where nothing scores them."""

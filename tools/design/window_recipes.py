@@ -18,6 +18,7 @@ USUAL_WINDOW = (1.0, 128)  # in seconds or in ticks, whichever is longer
 DELAY_PRICE = 0.04  # the score that a window twice the usual length must gain
 COPIES_ALLOWANCE = 0.02  # what altered copies may cost in validation, where they should be used
 ENOUGH_CLIPS = 16  # to learn from whole ones
+ENOUGH_NORMAL = 60  # windows, for a detector to take longer ones than the usual
 
 
 def window_starts(data: Survey, given: float | None) -> "list[Windowed]":
@@ -46,6 +47,8 @@ def _window_ladder(data: Survey, given: float | None) -> tuple[int, ...]:
         windows = [clip]
     else:
         windows = [rounded(usual * n) for n in (1, 2, 4) if 1.5 * n * usual < clip] + [clip]
+    if data.is_detector:  # a limit that rests on a few windows catches everything, normal too
+        windows[1:] = [each for each in windows[1:] if data.spans.sum() >= ENOUGH_NORMAL * each]
     ticks = tuple(dict.fromkeys(int(each * data.input.rate + 1e-6) for each in windows))
     if ticks[0] < SHORTEST_WINDOW:
         raise InputError(

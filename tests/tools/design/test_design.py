@@ -356,3 +356,12 @@ def test_a_steady_level_just_beside_those_of_training_keeps_its_class(design, tm
     for (label, level), drift in itertools.product(levels.items(), (-0.005, 0.005)):
         engine = runtime.load(tmp_path / "out", {"answer.refuse": 0})
         assert set(engine.process(rng.normal(level + drift, 1e-4, 800))["answer"].labels) == {label}
+
+
+def test_a_detector_does_not_take_each_of_a_few_long_takes_as_one_window(design, tmp_path):
+    rng = np.random.default_rng(0)
+    for n in range(3):
+        write(tmp_path / "train", "normal", n, rng.normal(0, 0.1, 4800), 80)
+    design(time="60s")
+    answers = runtime.load(tmp_path / "out").process(rng.normal(0, 0.1, 48_000))["answer"]
+    assert len(answers) > 200 and answers.unknown.mean() < 0.1
