@@ -20,6 +20,7 @@ from tools.design.search import Design, Request, design
 from tools.design.survey import survey
 from tools.design.trials import TOO_BIG, Trial
 from tools.design.triggers import design_trigger
+from tools.design.window_recipes import Windowed
 from tools.pictures import charts, report
 from tools.progress import Progress
 from tools.tables import table
@@ -88,6 +89,11 @@ def designed(
     if not found.is_finished:
         progress.say(
             "more candidates are left; the same command with more --time goes on from here"
+        )
+    if data.stands_out and len(data.classes) > 1 and isinstance(found.chosen.recipe, Windowed):
+        progress.say(
+            "it answers between events too, so record a class of rest, or give --events "
+            "for one answer to each event"
         )
     if found.chosen.trial.score < POOR_SCORE and not data.is_detector:
         advice = "; check the labels and the columns with `runtime inspect`, record more"

@@ -75,7 +75,7 @@ class Windowed(Recipe):
         """Short recordings never show filters that have settled, so neither may a live stream."""
         data = self.data
         is_short = data.are_whole and data.span * data.input.rate < self.SETTLING * self.window
-        return is_short and not data.stands_out
+        return is_short and (data.is_detector or not data.stands_out)
 
     @property
     def handicap(self) -> float:

@@ -365,3 +365,17 @@ def test_a_detector_does_not_take_each_of_a_few_long_takes_as_one_window(design,
     design(time="60s")
     answers = runtime.load(tmp_path / "out").process(rng.normal(0, 0.1, 48_000))["answer"]
     assert len(answers) > 200 and answers.unknown.mean() < 0.1
+
+
+def test_clips_from_a_train_of_strikes_are_no_events(design, tmp_path):
+    rng = np.random.default_rng(0)
+
+    def strikes(ticks):
+        since = (np.arange(ticks) + rng.integers(400)) % 400
+        return 0.5 * np.exp(-since / 15) * np.sin(1.3 * since) + rng.normal(0, 0.002, ticks)
+
+    for n in range(40):
+        write(tmp_path / "train", "normal", n, strikes(1000), 1000)
+    design()
+    answers = runtime.load(tmp_path / "out").process(strikes(60_000))["answer"]
+    assert len(answers) >= 60 and answers.unknown.mean() < 0.15
