@@ -34,6 +34,7 @@ SPIKE_BITS = 16
 MOST_GAIN = 1 << 13
 MOST_SPIKES = 1 << 10  # from a channel in one hop
 UNKNOWN = 1 << 18  # over any level
+MUTE = -3 * OCTAVE  # an eighth of a count
 
 
 class Tables(NamedTuple):
@@ -135,6 +136,23 @@ def level_of(t: Tables, source: FrameBuffer, frame: int, c: int) -> int:
     return int(t.bias[c] + (count if t.is_logarithm else log2_fixed(2 * abs(int(i32(count))))))
 
 
+@inline
+def is_muted(t: Tables, source: FrameBuffer, frame: int) -> bool:
+    for c in range(t.bias.size):
+        count = source.values[frame, c]
+        if count > MUTE if t.is_logarithm else count != 0:
+            return False
+    return True
+
+
+@seldom
+def start_afresh(t: Tables, s: State) -> None:
+    """Digital silence is no floor: against it, the noise that comes back would be an event."""
+    s.start.phase[0], s.start.seen[0], s.floor.block_left[0] = UNDECIDED, 0, t.block
+    for c in range(t.bias.size):
+        s.floor.older[c] = UNKNOWN
+
+
 @seldom
 def judge_start(t: Tables, s: State, source: FrameBuffer, frame: int) -> None:
     start, total, is_loud = s.start, 0, False
@@ -198,6 +216,9 @@ def step(
 ) -> None:
     used = 0
     for frame in range(source.used[0]):
+        if is_muted(t, source, frame):
+            start_afresh(t, s)
+            continue
         if s.start.phase[0] != SETTLED:
             s.start.seen[0] += 1
             if s.start.phase[0] == UNDECIDED:

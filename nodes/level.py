@@ -78,7 +78,7 @@ class Level(Learner):
 
     In integers it takes frames, such as those of `half_bands`, and needs `floor` and `log`.
     There it smooths the logarithms, and `floor` counts only the time in which frames come.
-    A start as loud as the training's events is one too.
+    A start as loud as the training's events is one too. After digital silence it starts afresh.
     """
 
     accepts = ("frames", "signal")

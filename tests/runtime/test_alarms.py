@@ -93,3 +93,10 @@ def test_the_shipped_heartbeat_reports_a_flat_line():
     engine = runtime.load("heartbeat")
     answers = engine.process(np.zeros(round(10 * engine.rate)))["answer"]
     assert list(answers.reasons) == ["flat"] and answers.times[0] < 5
+
+
+def test_the_events_after_a_mute_are_found(graph):
+    x = with_fault(graph, 0, 1)
+    muted = np.vstack([x[:-2000], x[:300], x[-2000:]])
+    out = faults(graph.changed({"readout.refuse": 0}), muted)[2]
+    assert out.labels[out.times > 3.5].tolist() == ["low", "high"]
