@@ -139,10 +139,9 @@ def level_of(t: Tables, source: FrameBuffer, frame: int, c: int) -> int:
 @inline
 def is_muted(t: Tables, source: FrameBuffer, frame: int) -> bool:
     for c in range(t.bias.size):
-        count = source.values[frame, c]
-        if count > MUTE if t.is_logarithm else count != 0:
+        if source.values[frame, c] > MUTE:
             return False
-    return True
+    return t.is_logarithm
 
 
 @seldom

@@ -88,6 +88,7 @@ class Patterns(Learner):
 
     frames: Annotated[Size, Field(le=MOST_FRAMES)] = parameter("The frames in a window.")
     hop: Size | None = parameter("The frames between two windows; by default, a window.", None)
+    skip: Whole = parameter("Frames to pass over after a start, while filters settle.", 0)
     units: Whole = parameter("The number of units in the pool; 0 gives statistics alone.", 256)
     keep: NonNegatives | None = parameter("Which of the pool to compute, from 0.", None)
     range: Positive | None = parameter(
@@ -161,7 +162,7 @@ class Patterns(Learner):
         )
         state = State(
             zeros((rows, self.frames), np.int16, blame="frames"),
-            np.zeros(1, i32),
+            np.full(1, -self.skip, i32),
             np.zeros(1, i32),
             np.zeros(self.frames + 2 * margin, i32),
             np.zeros(self.frames if margin else 1, i32),
@@ -173,7 +174,7 @@ class Patterns(Learner):
             len(order),
             source.rate,
             spacing=spacing,
-            first=source.first + earlier,
+            first=source.first + earlier + self.skip * source.spacing,
             reach=source.reach + earlier,
             derived=tuple(np.setdiff1d(np.arange(len(order)), telling).tolist()),
             type="int16",

@@ -100,3 +100,9 @@ def test_a_short_stream_repeats_its_last_frame():
     graph = trained(samples, frames=30, partial=True)
     padded = np.pad(samples[:11], ((0, 19), (0, 0)), "edge")
     assert np.array_equal(frames_of(graph, samples[:11]), frames_of(graph, padded))
+
+
+def test_skip_passes_over_the_first_frames():
+    samples = np.random.default_rng(0).integers(-900, 900, (90, ROWS))
+    plain, skipping = (trained(samples, frames=20, hop=7, skip=n) for n in (0, 5))
+    np.testing.assert_array_equal(frames_of(skipping, samples), frames_of(plain, samples[5:]))

@@ -75,7 +75,9 @@ class Report:
         if plain:
             files |= graph_files(plain.graph, out, baseline.FOLDER)
             sides[baseline.TITLE] = plain.facts
-        count = len(trained.recordings)  # a pickle has none
+        # An altered copy has its recording's name, and a stream that was made of clips has spans.
+        own = {e.name for e in trained.recordings if e.labels.digest or e.labels.is_whole}
+        count = len(own or trained.recordings)  # a pickle has none
         summary = f"Trained on {counted(count, 'recordings')}." if count else ""
         if size := trained.footprint:
             summary += f" It needs {size}, and {self._speed}."

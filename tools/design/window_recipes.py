@@ -64,7 +64,7 @@ class Windowed(Recipe):
     window: int  # ticks
     ladder: tuple[int, ...] = field(repr=False, compare=False)
     hops: int = 10  # about so many answers in a window
-    SETTLING = 2  # windows, after which its filters have forgotten that they started
+    SETTLING = 3  # windows, after which its filters have forgotten that they started
 
     @property
     def is_clip(self) -> bool:
@@ -74,7 +74,7 @@ class Windowed(Recipe):
     def restarts(self) -> bool:
         """Short recordings never show filters that have settled, so neither may a live stream."""
         data = self.data
-        is_short = data.are_whole and data.span * data.input.rate < self.SETTLING * self.window
+        is_short = float(np.median(data.seconds)) * data.input.rate < self.SETTLING * self.window
         return is_short and (data.is_detector or not data.stands_out)
 
     @property
@@ -220,6 +220,7 @@ class Pool(Windowed):
     UNITS = 8000  # in all the views together
     MOST_STEPS, MOST_AVERAGED = 750, 8  # of the waveform, and the ticks that are one step
     SHORTEST_SPECTRUM = 512  # ticks
+    UNSETTLED = 5  # steps of a spectrum, after a start
     RANGE = 7  # of relative levels, as a natural logarithm: 60 dB
 
     def neighbours(self) -> list[Self]:
@@ -264,6 +265,10 @@ class Pool(Windowed):
         steps, text, partial = self._steps(), "", self.data.are_whole
         coarsest = max(steps.values())
         window = self.window // coarsest * coarsest
+        skipped = 0
+        if self.restarts and "spectrum" in steps:  # no clip would show a window without the start
+            skipped = min(self.UNSETTLED, window // coarsest // 6) * coarsest
+        window -= skipped
         hop = -(-window // coarsest // self.hops) * coarsest
         views = [name for name in steps if name in self.views]
         for name in views:
@@ -289,6 +294,7 @@ class Pool(Windowed):
                 about="Statistics of the window, and how often each threshold unit fired in it.",
                 frames=frames,
                 hop=hop // step,
+                skip=skipped // step or None,
                 units=self.units,
                 range=self.RANGE if self.is_relative and name == "spectrum" else None,
                 partial=partial,

@@ -379,3 +379,20 @@ def test_clips_from_a_train_of_strikes_are_no_events(design, tmp_path):
     design()
     answers = runtime.load(tmp_path / "out").process(strikes(60_000))["answer"]
     assert len(answers) >= 60 and answers.unknown.mean() < 0.15
+
+
+def test_a_spectrum_of_clips_does_not_learn_the_filters_start(design, tmp_path):
+    rng, rows = np.random.default_rng(0), ["file,watts"]
+
+    def current(watts, ticks):
+        phases = 2 * np.pi * 50 * np.arange(ticks) / 4000 + rng.uniform(0, 7)
+        return watts / 4000 * np.sin(phases) + rng.normal(0, 3e-4, ticks)
+
+    for n, watts in enumerate(rng.uniform(100, 2000, 50)):
+        write(tmp_path, "train", n, current(watts, 4000), 4000)
+        rows.append(f"{n}.wav,{watts:.1f}")
+    (tmp_path / "train/labels.csv").write_text("\n".join(rows))
+    design()
+    answers = runtime.load(tmp_path / "out").process(current(1000, 240_000))["answer"]
+    assert answers.unknown.mean() < 0.15
+    assert np.median(answers.values) == pytest.approx(1000, rel=0.05)
