@@ -10,8 +10,8 @@ from firmware_bridge.mcu.build_cache import built_firmware
 from firmware_bridge.mcu.link import Link
 from firmware_bridge.mcu.remote_engine import RemoteEngine
 from firmware_bridge.mcu.toolchain import require_emulator, start_qemu
-from firmware_bridge.serial_port import Port, parse_address
-from firmware_bridge.serial_protocol import MOST_DATA
+from firmware_bridge.serial.port import Port, parse_address
+from firmware_bridge.serial.protocol import MOST_DATA
 from runtime.engine.backends import Backend, BackendRequest
 from runtime.errors import InputError, notice
 from runtime.graph.plan import Plan

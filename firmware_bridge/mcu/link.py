@@ -5,8 +5,8 @@ from collections import Counter, deque
 from collections.abc import Iterable
 from typing import Any
 
-from firmware_bridge.serial_port import Port
-from firmware_bridge.serial_protocol import (
+from firmware_bridge.serial.port import Port
+from firmware_bridge.serial.protocol import (
     SEQUENCES,
     Command,
     FrameDecoder,

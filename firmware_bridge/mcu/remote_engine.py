@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from firmware_bridge.c_export.library import counter_names, graph_id
 from firmware_bridge.c_export.records import read_records
 from firmware_bridge.mcu.link import Link
-from firmware_bridge.serial_protocol import TICKS, Command, Type
+from firmware_bridge.serial.protocol import TICKS, Command, Type
 from runtime.engine.engine import as_rows, check_skip
 from runtime.graph.plan import Plan
 

@@ -6,8 +6,8 @@ from collections import Counter
 
 import numpy as np
 
-from firmware_bridge.serial_frames import FrameStream
-from firmware_bridge.serial_protocol import Type, encode_frame
+from firmware_bridge.serial.frames import FrameStream
+from firmware_bridge.serial.protocol import Type, encode_frame
 from runtime.errors import InputError
 from runtime.io.source import Gap, SourceRequest
 

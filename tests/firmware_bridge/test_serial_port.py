@@ -12,8 +12,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from firmware_bridge import serial_sink
-from firmware_bridge.serial_protocol import FrameDecoder, Type, encode_frame
+from firmware_bridge.serial import sink as serial_sink
+from firmware_bridge.serial.protocol import FrameDecoder, Type, encode_frame
 from runtime.engine.outputs import Frames, Spikes
 from runtime.errors import InputError
 from runtime.io.opening import open_source

@@ -10,8 +10,8 @@ from cobs import cobs
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from firmware_bridge.serial_frames import FrameStream
-from firmware_bridge.serial_protocol import MOST_DATA, FrameDecoder, Type, encode_frame
+from firmware_bridge.serial.frames import FrameStream
+from firmware_bridge.serial.protocol import MOST_DATA, FrameDecoder, Type, encode_frame
 from runtime.errors import InputError
 from runtime.io.source import SourceRequest
 from tests.conftest import ROOT

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from firmware_bridge.serial_protocol import Type, encode_frame
+from firmware_bridge.serial.protocol import Type, encode_frame
 from tools.tables import markdown
 
 WINDOW, HOP = 2200, 220  # of the texture graph, in samples

@@ -8,7 +8,7 @@ import pytest
 
 import runtime
 from firmware_bridge.sensors import axes_of, choose_sensor, scale_note
-from firmware_bridge.serial_frames import FrameStream
+from firmware_bridge.serial.frames import FrameStream
 from runtime.graph.input import GraphInput
 from runtime.graph.plan import make_plan
 from runtime.graph.validation import load_graph

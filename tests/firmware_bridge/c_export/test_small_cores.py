@@ -13,7 +13,7 @@ import pytest
 
 from firmware_bridge.mcu.counting import TOOLS
 from firmware_bridge.sensors import SENSORS
-from firmware_bridge.serial_frames import FrameStream
+from firmware_bridge.serial.frames import FrameStream
 from runtime.graph.plan import make_plan
 from runtime.graph.validation import load_graph
 from runtime.io.source import SourceRequest

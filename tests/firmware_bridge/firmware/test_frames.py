@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from cobs import cobs
 
-from firmware_bridge.serial_protocol import LONGEST_FRAME, FrameDecoder, encode_frame
+from firmware_bridge.serial.protocol import LONGEST_FRAME, FrameDecoder, encode_frame
 from tests.conftest import ROOT
 
 FIRMWARE = ROOT / "firmware_bridge/firmware"

@@ -12,7 +12,7 @@ import pytest
 import yaml
 
 from firmware_bridge.mcu.toolchain import COMPILER, EMULATOR, SOURCES, start_qemu
-from firmware_bridge.serial_frames import FrameStream
+from firmware_bridge.serial.frames import FrameStream
 from runtime.io.source import Gap, SourceRequest
 from tests.graph_builders import chain, run_whole
 

@@ -13,8 +13,8 @@ from firmware_bridge.mcu import toolchain
 from firmware_bridge.mcu.backend import Mcu
 from firmware_bridge.mcu.build_cache import built_firmware
 from firmware_bridge.mcu.link import Link
-from firmware_bridge.serial_port import Port
-from firmware_bridge.serial_protocol import Command, Type
+from firmware_bridge.serial.port import Port
+from firmware_bridge.serial.protocol import Command, Type
 from runtime.engine.backends import BackendRequest
 from runtime.engine.engine import make_engine
 from runtime.engine.outputs import Spikes

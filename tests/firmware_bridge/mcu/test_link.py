@@ -7,7 +7,7 @@ import pytest
 from firmware_bridge.c_export.records import read_records
 from firmware_bridge.mcu import backend
 from firmware_bridge.mcu.link import Link
-from firmware_bridge.serial_protocol import Command, FrameDecoder, Type, encode_frame
+from firmware_bridge.serial.protocol import Command, FrameDecoder, Type, encode_frame
 from runtime.errors import SpikelineError
 from runtime.streams import Stream
 

@@ -9,8 +9,8 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from firmware_bridge.serial_protocol import FrameDecoder
-from firmware_bridge.serial_sink import ResultFrames, open_serial
+from firmware_bridge.serial.protocol import FrameDecoder
+from firmware_bridge.serial.sink import ResultFrames, open_serial
 from runtime.engine.outputs import Decisions, Frames, Spikes
 from runtime.io.events.files import read_events
 from runtime.io.opening import open_sink

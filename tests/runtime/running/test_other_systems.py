@@ -10,7 +10,7 @@ from collections import Counter
 import pytest
 import serial
 
-from firmware_bridge.serial_port import Port
+from firmware_bridge.serial.port import Port
 from runtime.disk import locks
 from runtime.errors import InputError
 

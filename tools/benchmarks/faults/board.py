@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from firmware_bridge.serial_protocol import Type, encode_frame
+from firmware_bridge.serial.protocol import Type, encode_frame
 
 RATE = 500
 _PER_WRITE = 5

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_bridge.serial_protocol import (
+from firmware_bridge.serial.protocol import (
     LONGEST_SPAN,
     TICKS,
     VERSION,

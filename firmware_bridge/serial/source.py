@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from firmware_bridge.serial_frames import FrameStream, Restart
-from firmware_bridge.serial_port import Port, parse_address
+from firmware_bridge.serial.frames import FrameStream, Restart
+from firmware_bridge.serial.port import Port, parse_address
 from runtime.errors import InputError, notice
 from runtime.io.clock.arrivals import RateMeter
 from runtime.io.events.live import backlog, text_stream

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from firmware_bridge.serial_port import Port, parse_address
-from firmware_bridge.serial_protocol import LONGEST_SPAN, MOST_DATA, TICKS, Type, encode_frame
+from firmware_bridge.serial.port import Port, parse_address
+from firmware_bridge.serial.protocol import LONGEST_SPAN, MOST_DATA, TICKS, Type, encode_frame
 from runtime.engine.outputs import Frames, Output, Spikes
 from runtime.errors import InputError
 from runtime.io.json_lines import JsonFormat

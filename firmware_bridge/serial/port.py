@@ -3,7 +3,7 @@
 from collections import Counter
 from pathlib import Path
 
-from firmware_bridge.serial_device import Device, claim_device, list_ports
+from firmware_bridge.serial.device import Device, claim_device, list_ports
 from runtime.errors import InputError
 from runtime.io.addresses import split_options
 from runtime.io.devices.back_off import BackOff
