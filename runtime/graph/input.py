@@ -211,7 +211,8 @@ class GraphInput(BaseModel):
         if self.kind == "spikes":
             spikes = Stream("spikes", self.channels, self.rate, self.channels * self.max_spikes)
             what = f"spike counts were fractional or outside 0 to {self.max_spikes}; clipped"
-            return Program(spikes, admit_spikes, tables, state, counters={"invalid": what})
+            counters = {"invalid": what}  # no spike is held, so `last` stays 0
+            return Program(spikes, admit_spikes, tables, state, counters=counters, last_good="last")
         is_signal = self.kind == "signal"
         output = Stream(self.kind, self.channels, self.rate, first=None if is_signal else 1)
         if self.range:

@@ -46,7 +46,7 @@ READOUT = "  answer: {type: readout, in: counts%s}\noutputs"
         ("delta: 0.1", "delta: 0,1", 4, "with a point"),
         ("size: 4", "size: 4.5", 8, "integer"),
         ("size: 4", "size: true", 8, "whole number"),
-        ("200 ms, hop: 50 ms", "100000 h, hop: 1 ms", 11, "too big for memory"),
+        ("200 ms, hop: 50 ms", "100 h, hop: 1 ms", 11, "too big for memory"),
         ("hop: 50 ms", "hop: 1 us", 11, "shorter than one tick"),
         ("outputs", READOUT % ", model: gone.npz", 12, "untrained"),
         ("outputs", READOUT % ", model: narrow.npz", 12, "trained on 3 inputs"),

@@ -27,7 +27,7 @@ MOST_LOOKED_AT = 300  # spans
 LONGEST_EVENT = (4.0, 400)  # in seconds or in ticks, whichever is longer
 SLOW = 0.1  # the least `slow_share` at which a waveform says anything
 PARTS = 16  # of a span, whose levels show its shape
-LOUD_ENDS = 0.45  # of a span's mean power
+LOUD_END = 0.35  # of a span's mean power, in its last part
 
 
 @dataclass(frozen=True)
@@ -206,10 +206,11 @@ def _look_at_spans(
             "label longer stretches, or check --rate"
         )
     rise, active, level, peaks, *_ = np.median(found, axis=0)
-    # Clips that were cut anywhere from a train of strikes are as loud at their ends, on the whole.
-    if sample[0].labels.is_whole and peaks > 1 and np.mean(found, axis=0)[-2] > LOUD_ENDS:
-        rise = 1
     slow_share = np.quantile(found, 0.75, axis=0)[-1]
+    # A word or a knock dies away, while a clip that was cut from a train of strikes ends anywhere.
+    ends_anywhere = peaks > 1 and np.mean(found, axis=0)[-2] > LOUD_END
+    if sample[0].labels.is_whole and ends_anywhere and slow_share < 0.5:
+        rise = 1
     means_matter = np.any(np.std(means, axis=0) > 0.25 * np.median(spreads, axis=0))
     if not means_matter and not np.any(spreads):
         raise InputError(f"{sample[0].name}: every recording is constant; is the sensor connected?")
@@ -223,7 +224,7 @@ def _slow_share(span: Samples, variance: Array, rate: float) -> float:
 
 
 def _shape(span: Samples, rate: float) -> tuple[float, ...]:
-    """Its rise, active time, level, peaks and the power at its ends, around its resting value."""
+    """Its rise, active time, level, peaks and the power at its end, around its resting value."""
     parts = np.array_split(span, min(PARTS, len(span) // 2))
     rest = np.median(np.concatenate([parts[0], parts[-1]], dtype=float), axis=0)
     levels = np.array([np.sqrt(np.mean((part - rest) ** 2)) for part in parts])
@@ -232,5 +233,4 @@ def _shape(span: Samples, rate: float) -> tuple[float, ...]:
     active = (loud[-1] + 1 - loud[0]) / len(parts) * len(span) / rate
     peaks = np.sum(np.diff((levels > levels.max() / 3).astype(int), prepend=0) > 0)
     power = np.mean(levels**2)
-    at_ends = np.mean(levels[[0, 1, -2, -1]] ** 2) / (power or 1)
-    return levels.max() / (ends or 1), active, np.sqrt(power), peaks, at_ends
+    return levels.max() / (ends or 1), active, np.sqrt(power), peaks, levels[-1] ** 2 / (power or 1)

@@ -34,8 +34,12 @@ def with_loops(graph: Graph, recordings: Sequence[Recording]) -> Sequence[Record
     are_clips = all(each.labels.is_whole for each in recordings)
     if not (readout and are_clips and stated.kind == "signal" and needs_labels(graph)):
         return recordings
-    plan = provisional_plan(graph.only([readout]))
-    frames = plan.stream(readout)
+    inputs = graph.nodes[readout].inputs
+    untrained = graph.changed({f"{name}.model": None for name in graph.learners()})
+    plan = provisional_plan(untrained.only(inputs))
+    if not set(inputs) <= set(plan.position):  # it reads another readout
+        return recordings
+    frames = plan.joined(inputs)
     few, short = recordings[:: -(-len(recordings) // LOOKED_AT)], SHORT * frames.reach
     starts = [samples_of(beginning(each, stated, short), stated) for each in few]
     if frames.first is None or not FEWEST_TICKS <= np.median([*map(len, starts)]) < short:
@@ -43,7 +47,8 @@ def with_loops(graph: Graph, recordings: Sequence[Recording]) -> Sequence[Record
     if np.quantile([_best_period(each)[1] for each in starts], 0.75) < REPEATS:
         return recordings
     clips = in_folds(recordings)
-    loop = partial(_looped, stated=stated, ticks=round(LONG * plan.steps[-1].delay * stated.rate))
+    ticks = round(LONG * max(step.delay for step in plan.steps) * stated.rate)
+    loop = partial(_looped, stated=stated, ticks=max(ticks, short))
     return clips + [
         Recording(each.name, partial(loop, each), replace(each.labels, is_scored=False))
         for each in clips

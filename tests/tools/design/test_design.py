@@ -234,10 +234,10 @@ def test_the_stored_sample_opens_and_a_damaged_one_is_named(design, tmp_path):
 def test_groups_are_found_and_kept_apart(design, tmp_path):
     """Each speaker has its own pitches, so only a fold that mixes speakers can do well."""
     rng, times = np.random.default_rng(0), np.arange(1000) / 1000
-    for (n, pitch), take in itertools.product(enumerate(np.geomspace(20, 450, 24)), range(2)):
+    for (n, pitch), take in itertools.product(enumerate(np.geomspace(20, 450, 24)), range(3)):
         tone = np.sin(2 * np.pi * pitch * times) + rng.normal(0, 0.1, 1000)
         name = ("ann", "bob", "cy", "di")[n // 2 % 4]
-        write(tmp_path / "train", "ab"[n % 2], f"{name}_{2 * n + take}", tone, 1000)
+        write(tmp_path / "train", "ab"[n % 2], f"{name}_{3 * n + take}", tone, 1000)
     assert "validation: accuracy 1.000" in design("--group", "none").err
     apart = design().err
     assert "found 4 groups (ann, bob, cy, di)" in apart and "best validation score is only" in apart
