@@ -266,7 +266,8 @@ class Pool(Windowed):
         coarsest = max(steps.values())
         window = self.window // coarsest * coarsest
         skipped = 0
-        if self.restarts and "spectrum" in steps:  # no clip would show a window without the start
+        # No clip would show a window without the filters' start. But an event's onset may be there.
+        if self.restarts and "spectrum" in steps and not self.data.may_be_events:
             skipped = min(self.UNSETTLED, window // coarsest // 6) * coarsest
         window -= skipped
         hop = -(-window // coarsest // self.hops) * coarsest
