@@ -256,11 +256,11 @@ class _Search:
         if candidate.recipe.of_events and data.stands_out and not data.are_cut_to_length:
             merit += EVENT_ALLOWANCE * trial.score
         if _takes_clips(candidate) and not self._parts_suffice():
-            # A wide pool seldom does worse on new clips, so the others must win by two of them.
+            # A wide pool seldom does worse on new clips, so others must win by more than chance.
             trust = math.log(max(trial.kept, 1), MOST_KEPT) ** 2
-            if trial.score >= PERFECT and len(data.spans) >= CONVINCING and not trial.kept:
+            if trial.score >= PERFECT and len(data.spans) >= CONVINCING:
                 trust = 1
-            merit += trust * 2 / len(data.spans)
+            merit += trust * 0.5 / math.sqrt(len(data.spans))  # the most that a standard error is
         return merit - candidate.recipe.handicap
 
     def _parts_suffice(self) -> bool:

@@ -53,9 +53,13 @@ class Survey:
         return float(np.median(self.spans))
 
     @property
+    def is_steady(self) -> bool:
+        return self.rise <= 2
+
+    @property
     def may_be_events(self) -> bool:
         is_short = self.active <= max(LONGEST_EVENT[0], LONGEST_EVENT[1] / self.input.rate)
-        return is_short and self.rise > 2 and (self.are_whole or self.are_apart)
+        return is_short and not self.is_steady and (self.are_whole or self.are_apart)
 
     @property
     def stands_out(self) -> bool:

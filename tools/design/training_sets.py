@@ -27,8 +27,8 @@ def may_vary(data: Survey) -> bool:
 def should_vary(data: Survey) -> bool:
     """Where they prepare for what validation lacks: nobody wears a sensor twice the same way."""
     are_few = data.are_whole and max(data.classes.values(), default=0) <= FEW_RECORDINGS
-    is_steady = data.slow_share < 0.5
-    return may_vary(data) and (has_axes(data.input) or (are_few and is_steady))
+    is_fast = data.slow_share < 0.5
+    return may_vary(data) and (has_axes(data.input) or (are_few and is_fast))
 
 
 @dataclass(frozen=True)

@@ -267,7 +267,7 @@ class Pool(Windowed):
         window = self.window // coarsest * coarsest
         skipped = 0
         # No clip would show a window without the filters' start. But an event's onset may be there.
-        if self.restarts and "spectrum" in steps and not self.data.may_be_events:
+        if self.restarts and "spectrum" in steps and self.data.is_steady:
             skipped = min(self.UNSETTLED, window // coarsest // 6) * coarsest
         window -= skipped
         hop = -(-window // coarsest // self.hops) * coarsest
