@@ -11,8 +11,7 @@ from tools.design.recipes import Recipe, expansion, hertz_text, node, rounded, t
 from tools.design.survey import Survey
 
 TOP = 0.475  # of the lowest rate: where the bands end
-FEWEST_UNITS = 128
-MANY_EVENTS = 2000  # with so many, a trained unit does more than four random ones
+FEWEST_UNITS, MOST_UNITS = 128, 1024
 
 
 @dataclass(frozen=True)
@@ -134,6 +133,8 @@ class Peaks(Recipe):
 
     def neighbours(self) -> list[Self]:
         found = [replace(self, sees=("events", "habit"))] if "habit" in self.sees else []
+        found += [replace(self, size=2 * self.size)] if 0 < self.size < MOST_UNITS else []
+        found += [replace(self, points=each) for each in (16, 64)]
         found += [replace(self, threshold=each) for each in (0.2, 0.4)]
         if self.BANDS[2][1] < TOP * self.data.lowest_rate * self.length:
             found.append(replace(self, band=self.BANDS[2]))
@@ -149,15 +150,10 @@ class Peaks(Recipe):
 
     def title(self) -> str:
         (low, high), sees = self._edges(), " and ".join(self.sees).replace("events", "shape")
-        units = f"{self.size // 4} trained" if self._is_trained else self.size
         return (
             f"peaks over {self.threshold} in {low:g} to {high:g} Hz: "
-            f"{sees} of {self.points} points, {units} units"
+            f"{sees} of {self.points} points, {self.size} units"
         )
-
-    @property
-    def _is_trained(self) -> bool:
-        return self.size > 0 and len(self.data.spans) >= MANY_EVENTS and not self.data.is_detector
 
     def nodes(self) -> str:
         (low, high), stated = self._edges(), self.data.input
@@ -186,6 +182,4 @@ class Peaks(Recipe):
         if "habit" in self.sees:
             about = "How an event's timing and shape differ from this stream's usual ones."
             text += node("habit", "habit", "events", about=about, passes=1)
-        if self._is_trained:
-            return text + self._answer("network", *self.sees, size=self.size // 4, noise=0.3)
         return text + expansion(*self.sees, size=self.size) + self._answer("readout", "features")
