@@ -52,7 +52,7 @@ def _train(problem: Problem, rows: Indices, hidden: Hidden, worth: float) -> Lin
     x, y = problem.examples.values[rows], problem.y[rows]
     kinds = np.unique(y.argmax(axis=1) * problem.classes, return_inverse=True)[1]
     spans = np.unique(problem.examples.span[rows], return_inverse=True)[1]
-    centre, projection = _standardising(x, kinds, spans, problem.node.components, windows)
+    centre, projection = standardising(x, kinds, spans, problem.node.components, windows)
     z = ((x - centre) @ projection).astype(np.float32)
     shrinkage = problem.node.shrinkage or min(DECAY / windows, 1)
     weights, bias = np.zeros((hidden.size, y.shape[1])), np.zeros(y.shape[1])
@@ -113,7 +113,7 @@ def _means(z: NDArray[Any], kinds: Indices) -> Array:
     return sums / np.bincount(kinds)[:, None]
 
 
-def _standardising(
+def standardising(
     x: NDArray[np.floating], kinds: Indices, spans: Indices, components: int | str, windows: float
 ) -> tuple[Array, Array]:
     """A centre and a matrix that give features of about unit size.

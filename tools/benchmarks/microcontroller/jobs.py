@@ -185,8 +185,10 @@ def textures(places: Places) -> Iterator[Row]:
             for design in [ordinary.for_windows(*shape, every=n)]
         )
         found = [teacher.answers(_read(clip))[2] for clip in train]
-        truth = np.repeat([classes.index(clip.parent.name) for clip in train], [*map(len, found)])
-        rival.use_network(ordinary.network(np.concatenate(found), truth, units))
+        slides = np.repeat(np.arange(len(train)), [*map(len, found)])
+        truth = np.array([classes.index(clip.parent.name) for clip in train])[slides]
+        damped = slides if units > 32 else None  # it costs the smaller rivals accuracy
+        rival.use_network(ordinary.network(np.concatenate(found), truth, units, damped))
         yield row(title, partial(by_rival, rival), partial(_count_rival, rival))
 
 

@@ -11,6 +11,8 @@ from scipy.signal import get_window
 from sklearn.neural_network import MLPClassifier
 
 from firmware_bridge.mcu.counting import Count, count_pipeline
+from nodes._fitting.network import standardising
+from runtime.examples import Indices
 from runtime.parameters import Array
 from runtime.streams import Floats
 
@@ -81,11 +83,16 @@ def for_words(rate: float, points: int, gate: float, slots: int = 6) -> Design:
     }
 
 
-def network(features: Array, labels: NDArray[np.intp], units: int) -> Design:
+def network(features: Array, labels: Indices, units: int, slides: Indices | None = None) -> Design:
+    """With each row's slide, the directions of drift are damped as for the graphs."""
     centre, deviation = np.rint(features.mean(axis=0)), np.maximum(features.std(axis=0), 1)
     model = MLPClassifier((units,), alpha=0.03, max_iter=150, tol=1e-4, random_state=0)
-    model.fit((features - centre) / deviation, labels)
+    projection = np.diag(1 / deviation)
+    if slides is not None:
+        projection = standardising(features, labels, slides, "all", len(labels) / 10)[1]
+    model.fit((features - centre) @ projection, labels)
     (hidden, output), (unit_bias, class_bias) = model.coefs_, model.intercepts_
+    hidden = deviation[:, None] * projection @ hidden
     unit_gain = 127 / np.abs(hidden).max(axis=0).clip(min=1e-3)
     output = output / (unit_gain[:, None] * _INPUT_STEPS / 64)
     class_gain = 127 / np.abs(output).max()
