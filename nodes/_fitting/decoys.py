@@ -14,8 +14,8 @@ from .._weights import quantise
 
 FEWEST_DECOYS = 20
 MOST_ROWS = 4000  # of each side, in one fit
-SHRINKAGE = 0.01
-NEWTON_STEPS = 4
+SHRINKAGE = 0.002
+NEWTON_STEPS = 12
 FAR_EDGE = 0.6  # on the scale where examples are at -1 and decoys at 1
 USUAL_LIKENESS = 0.25  # well under the usual distance, which is 1
 
