@@ -128,7 +128,7 @@ def _streams(
     With no `rng` a window begins with each clip, and only those within a clip are labelled.
     """
     most, streams, hop = MOST_VALUES // stated.channels, [], frames.spacing
-    sized = [(clip, ticks) for clip in clips if 0 < (ticks := length_of(clip, stated)) <= most]
+    sized = [(clip, size) for clip in clips if 0 < (size := length_of(clip, stated)) <= most]
     for first in range(0, len(sized), CLIPS_IN_A_STREAM):
         own, lengths = zip(*sized[first : first + CLIPS_IN_A_STREAM], strict=True)
         ticks = np.array(lengths)

@@ -122,17 +122,25 @@ def _band_counts(ticks: int, finest: int, octaves: int) -> list[int]:
 class Baseline(Windowed):
     """The ordinary pipeline, in floats: the log energy in narrow bands, and each mean."""
 
+    size: int = 512
     type = "float32"
-    SETTLING = 4
+    SETTLING, MOST_UNITS = 4, 1024
 
     @staticmethod
     def beside(recipe: Recipe) -> "Baseline | None":
+        if isinstance(recipe, Baseline):
+            return recipe
         if not isinstance(recipe, Windowed):
             return None
         return Baseline(recipe.data, recipe.varied, recipe.window, recipe.ladder)
 
+    def neighbours(self) -> list[Self]:
+        if self.size >= self.MOST_UNITS or self.data.is_detector:
+            return super().neighbours()
+        return [replace(self, size=2 * self.size), *super().neighbours()]
+
     def title(self) -> str:
-        return TITLE + self._of()
+        return TITLE + self._of() + (f", {self.size:,} units" if self.size > Baseline.size else "")
 
     def nodes(self) -> str:
         stated = self.data.input
@@ -146,7 +154,7 @@ class Baseline(Windowed):
             node("bands", "filter_bank", "input", about=about, **bank, restart=restart)
             + node("energies", "mean", "bands", **self._frames(), of="log_energy")
             + node("means", "mean", "input", **self._frames())
-            + expansion("energies", "means", size=0 if self.data.is_detector else 512)
+            + expansion("energies", "means", size=0 if self.data.is_detector else self.size)
             + self._readout("readout", "features")
         )
 

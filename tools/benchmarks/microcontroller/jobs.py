@@ -62,7 +62,7 @@ def _trained(folder: Path, *arguments: str | Path) -> Path:
 
 
 def _designed(places: Places, job: str, budget: int | None = None) -> Path:
-    flags = ["--core", SMALLEST, "--instructions", str(budget)] if budget else []
+    flags = ["--core", SMALLEST, *(["--instructions", str(budget)] if budget else [])]
     flags += ["--window", "1s"] if job == "textures" else []
     folder = places.designed / (f"{job}-{budget}" if budget else job)
     return _trained(folder, "--data", places.data / job / "train", *flags)
