@@ -18,6 +18,7 @@ USUAL_WINDOW = (1.0, 128)  # in seconds or in ticks, whichever is longer
 DELAY_PRICE = 0.04  # the score that a window twice the usual length must gain
 COPIES_ALLOWANCE = 0.02  # what altered copies may cost in validation, where they should be used
 ENOUGH_CLIPS = 16  # to learn from whole ones
+FEW_WINDOWS = 20
 ENOUGH_NORMAL = 60  # windows, for a detector to take longer ones than the usual
 
 
@@ -74,7 +75,9 @@ class Windowed(Recipe):
     def restarts(self) -> bool:
         """Short recordings never show filters that have settled, so neither may a live stream."""
         data = self.data
-        is_short = float(np.median(data.seconds)) * data.input.rate < self.SETTLING * self.window
+        windows = data.seconds * data.input.rate / self.window
+        # Where they are also few, the windows that overlap cannot be spared.
+        is_short = bool(np.median(windows) < (self.SETTLING if windows.sum() > FEW_WINDOWS else 2))
         return is_short and (data.is_detector or not data.stands_out)
 
     @property
