@@ -255,18 +255,21 @@ class _Search:
         merit = trial.score * (1 + SURENESS * math.exp(-trial.validation.get("log_loss", 0)))
         if candidate.recipe.of_events and data.stands_out and not data.are_cut_to_length:
             merit += EVENT_ALLOWANCE * trial.score
-        if _takes_clips(candidate) and not self._parts_suffice():
+        if _takes_clips(candidate):
             # A wide pool seldom does worse on new clips, so others must win by more than chance.
             trust = math.log(max(trial.kept, 1), MOST_KEPT) ** 2
             if trial.score >= PERFECT and len(data.spans) >= CONVINCING:
                 trust = 1
-            merit += trust * 0.5 / math.sqrt(len(data.spans))  # the most that a standard error is
+            merit += trust * self._chance()
         return merit - candidate.recipe.handicap
 
-    def _parts_suffice(self) -> bool:
-        """Whether windows shorter than a clip, of which there are many more, make no mistakes."""
+    def _chance(self) -> float:
+        """The most that a standard error is; less where shorter windows give many more examples."""
+        clips = len(self._data.spans)
         windowed = (each for each in self.usable() if isinstance(each.recipe, Windowed))
-        return any(not _takes_clips(each) and each.trial.score >= PERFECT for each in windowed)
+        if not (parts := [each.trial.score for each in windowed if not _takes_clips(each)]):
+            return 0.5 / math.sqrt(clips)
+        return 0 if max(parts) >= PERFECT else 1 / clips
 
     def _has_found_events(self, events: Candidate) -> bool:
         """Windows would answer between labelled events too, where nothing scores them."""
