@@ -10,8 +10,8 @@ from firmware_bridge.serial.port import Port, parse_address
 from firmware_bridge.serial.protocol import LONGEST_SPAN, MOST_DATA, TICKS, Type, encode_frame
 from runtime.engine.outputs import Frames, Output, Spikes
 from runtime.errors import InputError
-from runtime.io.json_lines import JsonFormat
 from runtime.io.sink import Sink, SinkRequest
+from runtime.io.sinks.json_lines import JsonFormat
 from runtime.outages import OutageLog
 from runtime.streams import Stream
 

@@ -6,11 +6,11 @@ from typing import Any
 
 from runtime.errors import InputError, suggest
 from runtime.graph.registry import plugins
-from runtime.io.files import open_file
+from runtime.io.files.formats import open_file
 from runtime.io.gate import admit_source
-from runtime.io.json_lines import JsonLines
 from runtime.io.output_file import OutputFile
 from runtime.io.sink import Sink, SinkRequest
+from runtime.io.sinks.json_lines import JsonLines
 from runtime.io.source import Source, SourceRequest
 
 _SCHEME = re.compile(r"\s*([a-zA-Z][\w+.-]+):(.*)", re.DOTALL)  # two letters or more: not a drive
@@ -62,7 +62,7 @@ def open_sink(address: str, request: SinkRequest, file: OutputFile | None) -> Si
         return _plugin("sink", scheme)(rest, request)
     suffix = Path(address).suffix.lower()
     if suffix == ".csv":
-        from runtime.io.csv_sink import CsvSink
+        from runtime.io.sinks.csv_table import CsvSink
 
         return CsvSink(file, request)
     if suffix == ".spk":

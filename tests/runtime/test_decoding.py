@@ -4,8 +4,8 @@ import pytest
 
 from runtime.decoding import code_page, open_text, read_text
 from runtime.errors import InputError
-from runtime.io.files import open_file
-from runtime.io.sheets.sheet import as_written, read_sheet
+from runtime.io.files.formats import open_file
+from runtime.io.files.sheets.sheet import as_written, read_sheet
 from runtime.io.source import SourceRequest
 
 MEGABYTE = 1 << 20

@@ -13,9 +13,9 @@ from runtime.engine.engine import Engine, make_engine
 from runtime.graph.plan import make_plan
 from runtime.graph.validation import Graph, load_graph
 from runtime.io.feed import at_graph_rate, first_ticks
-from runtime.io.json_lines import JsonFormat
 from runtime.io.opening import open_source
 from runtime.io.sink import SinkRequest
+from runtime.io.sinks.json_lines import JsonFormat
 from runtime.io.source import Gap, Samples, SourceRequest
 from tools.profiling.machine import machine
 from tools.profiling.resident import resident_bytes

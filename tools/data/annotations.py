@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from runtime.errors import notice
-from runtime.io.wfdb_file import record_name, wfdb_errors, wfdb_library
+from runtime.io.files.wfdb import record_name, wfdb_errors, wfdb_library
 from runtime.quantities import counted
 from tools.data.labels import Labels
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from runtime.errors import InputError, no_notices
 from runtime.io.events.summary import for_events
-from runtime.io.files import with_options
+from runtime.io.files.formats import with_options
 from runtime.io.opening import split_scheme
 from runtime.io.source import NoRateError, SourceRequest
 from runtime.quantities import counted

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from runtime.decoding import open_text, unreadable
 from runtime.errors import InputError, no_notices
-from runtime.io.files import CONTAINER_SUFFIXES, RAW_SUFFIXES, SUFFIXES, open_file
-from runtime.io.sheets.sheet import as_written
+from runtime.io.files.formats import CONTAINER_SUFFIXES, RAW_SUFFIXES, SUFFIXES, open_file
+from runtime.io.files.sheets.sheet import as_written
 from runtime.io.source import SourceRequest
 from tools.data.spellings import composed
 

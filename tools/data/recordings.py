@@ -12,8 +12,8 @@ from runtime.errors import InputError, no_notices, notice
 from runtime.graph.registry import plugins
 from runtime.io.array_source import ArraySource
 from runtime.io.events.summary import for_events
-from runtime.io.files import open_file, with_options
-from runtime.io.sheets.sheet import as_written, head_of
+from runtime.io.files.formats import open_file, with_options
+from runtime.io.files.sheets.sheet import as_written, head_of
 from runtime.io.source import Source, SourceRequest
 from runtime.io.text.dialect import is_value
 from runtime.parallel import thread_map

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from runtime.errors import InputError
 from runtime.extras import import_extra
-from runtime.io.arrays.variables import check_unpacked_size
+from runtime.io.files.arrays.variables import check_unpacked_size
 from runtime.parameters import Array
 from runtime.quantities import counted
 

@@ -15,8 +15,8 @@ from runtime.errors import InputError
 from runtime.extras import import_extra
 from runtime.io.addresses import split_options, whole_number
 from runtime.io.devices.back_off import BackOff
-from runtime.io.json_lines import JsonFormat
 from runtime.io.sink import Sink, SinkRequest
+from runtime.io.sinks.json_lines import JsonFormat
 from runtime.outages import OutageLog
 
 _CONNECT = 5.0  # seconds for a broker to answer

@@ -12,7 +12,7 @@ from runtime.errors import InputError
 from runtime.io.column_choice import find_columns
 from runtime.io.events.counts import EventBatch, clock_of, holds_events
 from runtime.io.events.tables import event_columns, stated_clock
-from runtime.io.npy_file import read_npy_header
+from runtime.io.npy_header import read_npy_header
 from runtime.io.source import SourceRequest
 from runtime.quantities import counted
 

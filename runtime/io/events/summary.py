@@ -13,7 +13,7 @@ from runtime.decoding import first_bytes, is_text
 from runtime.errors import InputError, no_notices
 from runtime.io.events.files import read_events
 from runtime.io.events.tables import SIGNALS_TOO, event_columns, find_header
-from runtime.io.npy_file import read_npy_header
+from runtime.io.npy_header import read_npy_header
 from runtime.io.source import SourceRequest
 from runtime.io.text.lines import head_lines
 

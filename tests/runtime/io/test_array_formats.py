@@ -11,7 +11,7 @@ import pytest
 from scipy.io import savemat, wavfile
 
 from runtime.errors import InputError
-from runtime.io.files import open_file
+from runtime.io.files.formats import open_file
 from runtime.io.source import Gap, SourceRequest
 
 VALUES = np.random.default_rng(0).integers(-99, 99, (300, 2)) / 4
@@ -288,7 +288,7 @@ def test_values_that_are_declared_and_not_stored_are_refused(tmp_path, shape):
 
 @pytest.mark.parametrize("name", ["a.npz", "a.mat"])
 def test_a_file_that_unpacks_beyond_the_limit_is_refused(tmp_path, monkeypatch, name):
-    monkeypatch.setattr("runtime.io.arrays.variables._MOST_UNPACKED", 1 << 20)
+    monkeypatch.setattr("runtime.io.files.arrays.variables._MOST_UNPACKED", 1 << 20)
     np.savez_compressed(tmp_path / "a.npz", x=np.zeros(1 << 18))
     savemat(tmp_path / "a.mat", {"x": np.zeros(1 << 18)}, do_compression=True)
     with pytest.raises(InputError, match="unpacks to 2 MB, over the limit"):
@@ -307,8 +307,8 @@ def test_a_file_that_unpacks_beyond_the_limit_is_refused(tmp_path, monkeypatch, 
     ],
 )
 def test_json_that_would_lose_a_channel_or_fill_the_memory(tmp_path, monkeypatch, document, cause):
-    monkeypatch.setattr("runtime.io.arrays.documents._MOST_BYTES", 1 << 17)
-    monkeypatch.setattr("runtime.io.arrays.documents._MOST_LISTS", 3000)
+    monkeypatch.setattr("runtime.io.files.arrays.documents._MOST_BYTES", 1 << 17)
+    monkeypatch.setattr("runtime.io.files.arrays.documents._MOST_LISTS", 3000)
     (tmp_path / "a.json").write_text(json.dumps(document))
     with pytest.raises(InputError, match=cause):
         read(tmp_path / "a.json", 1)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from runtime.errors import InputError
-from runtime.io import edf_file
-from runtime.io.files import open_file
+from runtime.io.files import edf
+from runtime.io.files.formats import open_file
 from runtime.io.source import Gap, SourceRequest
 
 edfio = pytest.importorskip("edfio")
@@ -12,7 +12,7 @@ FAST, SLOW = 50 * np.sin(np.arange(500) / 9), np.arange(50.0)
 
 @pytest.fixture(params=["Edf", "Bdf"])
 def path(request, tmp_path, monkeypatch):
-    monkeypatch.setattr(edf_file, "_BATCH_BYTES", 700)
+    monkeypatch.setattr(edf, "_BATCH_BYTES", 700)
     signal = getattr(edfio, f"{request.param}Signal")
     signals = [signal(FAST, 100, label="EEG Fz"), signal(SLOW, 10, label="Resp")]
     path = tmp_path / f"night.{request.param.lower()}"

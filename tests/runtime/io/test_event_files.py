@@ -3,7 +3,7 @@ import pytest
 
 from runtime.errors import InputError
 from runtime.io.events.summary import summarise_events
-from runtime.io.files import open_file
+from runtime.io.files.formats import open_file
 from runtime.io.source import SourceRequest
 
 PAIRS = np.array([[0.003, 2], [0.0061, 0], [0.007, 0]])

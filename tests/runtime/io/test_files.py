@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from runtime.errors import InputError
-from runtime.io.files import open_file
+from runtime.io.files.formats import open_file
 from runtime.io.source import SourceRequest
 
 STEREO = np.random.default_rng(0).integers(-128, 128, (40_000, 2)) / 128  # exact at every depth

@@ -13,7 +13,7 @@ import runtime.io
 from runtime.errors import InputError
 from runtime.graph.file import parse_yaml
 from runtime.io.array_source import ArraySource
-from runtime.io.files import open_file
+from runtime.io.files.formats import open_file
 from runtime.io.gate import admit_source
 from runtime.io.source import Gap, SourceRequest
 from runtime.io.text.stream import TextStream

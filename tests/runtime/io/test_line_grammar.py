@@ -11,7 +11,7 @@ import pytest
 
 from runtime.errors import InputError
 from runtime.io.devices.stdin_source import open_stdin
-from runtime.io.files import open_file
+from runtime.io.files.formats import open_file
 from runtime.io.source import Gap, SourceRequest
 from runtime.io.text.grammar import labelled
 from runtime.io.text.stream import TextStream

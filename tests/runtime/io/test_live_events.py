@@ -12,7 +12,7 @@ from runtime.errors import InputError
 from runtime.io.devices.stdin_source import StdinSource
 from runtime.io.events.live import backlog, text_stream
 from runtime.io.events.summary import for_events
-from runtime.io.files import open_file
+from runtime.io.files.formats import open_file
 from runtime.io.source import SourceRequest
 
 REQUEST = SourceRequest(1000.0, 4, kind="spikes")

@@ -9,12 +9,12 @@ import pytest
 
 from runtime.engine.outputs import Decisions, Frames, Spikes
 from runtime.errors import InputError
-from runtime.io.csv_sink import CsvSink
 from runtime.io.events.files import read_events
-from runtime.io.files import open_file
-from runtime.io.json_lines import JsonLines
+from runtime.io.files.formats import open_file
 from runtime.io.output_file import LogFile
 from runtime.io.sink import SinkRequest
+from runtime.io.sinks.csv_table import CsvSink
+from runtime.io.sinks.json_lines import JsonLines
 from runtime.io.source import Gap, SourceRequest
 from runtime.io.spk.blocks import MAGIC, pack_block, read_blocks
 from runtime.io.spk.reader import read_outputs, whole_size

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from runtime.decoding import read_text
 from runtime.errors import InputError
-from runtime.io.files import open_file
+from runtime.io.files.formats import open_file
 from runtime.io.source import Gap, SourceRequest
 from runtime.io.text import lines as text_lines
 from runtime.io.text.dialect import Dialect, detect_decimal, detect_separator

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from runtime.errors import InputError
-from runtime.io.files import open_file
+from runtime.io.files.formats import open_file
 from runtime.io.source import SourceRequest
 
 pytest.importorskip("wfdb")

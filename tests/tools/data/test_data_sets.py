@@ -12,7 +12,7 @@ import soundfile
 
 from runtime.errors import InputError
 from runtime.examples import Examples
-from runtime.io.files import open_file
+from runtime.io.files.formats import open_file
 from runtime.io.source import SourceRequest
 from tools.data.labels import Labels, are_numbers
 from tools.data.recordings import find_recordings

@@ -10,8 +10,8 @@ from pathlib import Path
 from runtime.errors import InputError, no_notices, notice
 from runtime.io.column_choice import column_label
 from runtime.io.column_roles import role_of
-from runtime.io.files import open_file
-from runtime.io.sheets.sheet import Sheet, as_written, head_of, read_sheet
+from runtime.io.files.formats import open_file
+from runtime.io.files.sheets.sheet import Sheet, as_written, head_of, read_sheet
 from runtime.io.source import SourceRequest
 from runtime.io.text.layout import Layout
 from runtime.quantities import counted

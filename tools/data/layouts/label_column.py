@@ -8,7 +8,7 @@ import numpy as np
 from runtime.errors import no_notices
 from runtime.io.column_choice import find_columns
 from runtime.io.column_roles import role_of
-from runtime.io.sheets.sheet import Sheet, as_written
+from runtime.io.files.sheets.sheet import Sheet, as_written
 from runtime.io.source import Gap, SourceRequest, ticks_in
 from runtime.io.text.dialect import is_number
 from tools.data.labels import Labels

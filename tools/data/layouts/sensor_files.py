@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from runtime.errors import InputError, notice
-from runtime.io.files import open_file
-from runtime.io.sheets.sensors import joined
-from runtime.io.sheets.sheet import Sheet, as_written, read_sheet
+from runtime.io.files.formats import open_file
+from runtime.io.files.sheets.sensors import joined
+from runtime.io.files.sheets.sheet import Sheet, as_written, read_sheet
 from runtime.io.source import NoRateError, SourceRequest
 
 _SENSOR = re.compile(

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from runtime.decoding import open_text
 from runtime.errors import InputError, no_notices
 from runtime.io.column_roles import role_of
-from runtime.io.sheets.sensors import by_turns, sensor_column
-from runtime.io.sheets.sheet import Sheet, as_written
+from runtime.io.files.sheets.sensors import by_turns, sensor_column
+from runtime.io.files.sheets.sheet import Sheet, as_written
 from runtime.io.source import NoRateError, Source, SourceRequest
 from tools.data.spellings import spelling_key
 

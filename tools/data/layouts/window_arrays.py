@@ -13,10 +13,10 @@ import numpy as np
 from runtime.decoding import first_bytes
 from runtime.errors import InputError, notice
 from runtime.extras import import_extra
-from runtime.io.arrays.variables import check_unpacked_size, library_errors
+from runtime.io.files.arrays.variables import check_unpacked_size, library_errors
+from runtime.io.files.named_rates import choose_rate, rates_among
+from runtime.io.files.sheets.sheet import Sheet
 from runtime.io.gate import Rate
-from runtime.io.named_rates import choose_rate, rates_among
-from runtime.io.sheets.sheet import Sheet
 from runtime.io.source import SourceRequest
 from runtime.io.text.time_names import hints_at_time
 from tools.data.layouts.splits import part_named

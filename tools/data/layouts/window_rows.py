@@ -11,8 +11,8 @@ import numpy as np
 
 from runtime.errors import InputError
 from runtime.io.column_roles import role_of
+from runtime.io.files.sheets.sheet import Sheet, Values
 from runtime.io.gate import Found, Rate, admit
-from runtime.io.sheets.sheet import Sheet, Values
 from runtime.io.source import Samples, Source, SourceRequest
 from tools.data.layouts.label_column import label_in, with_chosen_roles
 from tools.data.layouts.splits import part_named

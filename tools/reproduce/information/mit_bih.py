@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from runtime.io.wfdb_file import record_name, wfdb_errors, wfdb_library
+from runtime.io.files.wfdb import record_name, wfdb_errors, wfdb_library
 from runtime.parameters import Array
 from tools.data.annotations import HALF_SPAN, annotation_file, read_beats
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from runtime.errors import InputError, notice
-from runtime.io.files import open_file
+from runtime.io.files.formats import open_file
 from runtime.io.source import Gap, Samples, SourceRequest
 from tools.stimuli import mackey_glass
 

@@ -11,7 +11,7 @@ import numpy as np
 from runtime.errors import InputError
 from runtime.extras import import_extra
 from runtime.io.column_choice import block_ticks, column_label
-from runtime.io.mixed_rates import admit_record, side_by_side
+from runtime.io.files.mixed_rates import admit_record, side_by_side
 from runtime.io.source import Samples, Source, SourceRequest
 from runtime.io.units import factor
 

@@ -10,15 +10,15 @@ import numpy as np
 from runtime.decoding import first_bytes, is_text, open_text, read_text
 from runtime.errors import InputError
 from runtime.extras import import_extra
-from runtime.io.arrays.variables import (
+from runtime.io.files.arrays.variables import (
     Variable,
     VariableFile,
     is_signal,
     library_errors,
     variables_in,
 )
-from runtime.io.named_rates import StatedRate
-from runtime.io.sheets.records import sheet_of_records
+from runtime.io.files.named_rates import StatedRate
+from runtime.io.files.sheets.records import sheet_of_records
 from runtime.io.source import Source, SourceRequest
 from runtime.io.text.dates import DateReader, is_date
 from runtime.io.text.dialect import MISSING, is_number

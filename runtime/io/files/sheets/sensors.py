@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from runtime.decoding import open_text
 from runtime.errors import InputError
 from runtime.io.column_roles import SOURCE, names_sensors, role_of
-from runtime.io.sheets.sheet import Sheet, Values, as_written, head_of, read_sheet
+from runtime.io.files.sheets.sheet import Sheet, Values, as_written, head_of, read_sheet
 from runtime.io.source import Source, SourceRequest
 from runtime.io.text.time_names import counter_kind, hints_at_time
 from runtime.io.text.turns import in_order, tagged

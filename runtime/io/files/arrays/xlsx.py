@@ -11,7 +11,7 @@ from typing import Any
 
 from runtime.errors import InputError
 from runtime.extras import import_extra
-from runtime.io.arrays.variables import check_unpacked_size, library_errors
+from runtime.io.files.arrays.variables import check_unpacked_size, library_errors
 from runtime.io.source import Source, SourceRequest
 from runtime.io.text.file import TextFile
 from runtime.io.text.lines import HEAD_LINES, Lines

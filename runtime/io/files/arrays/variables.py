@@ -12,8 +12,8 @@ import numpy as np
 
 from runtime.errors import InputError, SpikelineError
 from runtime.io.column_choice import block_ticks, name_key
+from runtime.io.files.named_rates import StatedRate, choose_rate, rates_among
 from runtime.io.gate import Rate
-from runtime.io.named_rates import StatedRate, choose_rate, rates_among
 from runtime.io.source import SourceRequest
 from runtime.io.text.layout import HEAD_ROWS, MOST_COLUMNS, Layout
 from runtime.io.text.table import Rows, TableFile

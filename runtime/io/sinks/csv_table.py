@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from runtime.engine.outputs import Decisions, Frames, Output, Spikes
-from runtime.io.json_lines import in_order, number_texts, utc_texts
 from runtime.io.output_file import OutputFile
 from runtime.io.sink import FileSink, SinkRequest
+from runtime.io.sinks.json_lines import in_order, number_texts, utc_texts
 from runtime.io.source import Truth
 from runtime.streams import UNKNOWN
 

@@ -9,9 +9,14 @@ from scipy.io import loadmat, whosmat
 
 from runtime.decoding import first_bytes
 from runtime.errors import InputError
-from runtime.io.arrays import hdf5
-from runtime.io.arrays.variables import Variable, VariableFile, check_unpacked_size, variables_in
-from runtime.io.named_rates import rates_among
+from runtime.io.files.arrays import hdf5
+from runtime.io.files.arrays.variables import (
+    Variable,
+    VariableFile,
+    check_unpacked_size,
+    variables_in,
+)
+from runtime.io.files.named_rates import rates_among
 from runtime.io.source import Source, SourceRequest
 
 

@@ -78,7 +78,7 @@ def open_file(path: Path, request: SourceRequest) -> Source:
     try:
         return _open_by_content(path, request)
     except SensorsTakeTurns:
-        from runtime.io.sheets.sensors import sensors_in
+        from runtime.io.files.sheets.sensors import sensors_in
 
         return sensors_in(path, _open_by_content, request).open(request)
 
@@ -93,7 +93,7 @@ def _open_by_content(path: Path, request: SourceRequest) -> Source:
         return PcmFile(path, PcmLayout(raw, channels), request)
     what, advice = identify(start)
     if reader := _container(path, start, what):
-        module = importlib.import_module(f"runtime.io.arrays.{reader}")
+        module = importlib.import_module(f"runtime.io.files.arrays.{reader}")
         return module.open_recording(path, request)
     if advice:
         raise InputError(f"{path}: this is {what}; {advice}")
@@ -126,7 +126,7 @@ def _open_binary(path: Path, start: bytes, request: SourceRequest) -> Source | N
 
         return open_spk(path, request)
     if _EDF.match(start) or (suffix in (".edf", ".bdf") and start[1:8] in (b" " * 7, b"BIOSEMI")):
-        from runtime.io.edf_file import EdfFile
+        from runtime.io.files.edf import EdfFile
 
         return EdfFile(path, request)
     if start.startswith(NPY_MAGIC):
@@ -134,7 +134,7 @@ def _open_binary(path: Path, start: bytes, request: SourceRequest) -> Source | N
     if start.startswith(_AUDIO_MARKS) or (_has_zeros(start) and suffix in _AUDIO_SUFFIXES):
         if header := _wav_of_64_bit_integers(path, start):
             return PcmFile(path, header, request)
-        from runtime.io.audio_file import AudioFile
+        from runtime.io.files.audio import AudioFile
 
         return AudioFile(path, request)
     if suffix in (".dat", *RAW_SUFFIXES) and not is_text(start, request.encoding):
@@ -168,20 +168,20 @@ def _open_table(path: Path, start: bytes, request: SourceRequest) -> Source:
         if (events := find_events(path, request)) is not None:
             return EventSource(path, events, request)
     if start.startswith(NPY_MAGIC) or (_has_zeros(start) and suffix == ".npy"):
-        from runtime.io.npy_file import NpyFile
+        from runtime.io.files.npy import NpyFile
 
         return NpyFile(path, request)
     if suffix == ".hea":
-        from runtime.io.wfdb_file import WfdbFile
+        from runtime.io.files.wfdb import WfdbFile
 
         return WfdbFile(path, request)
     if suffix == ".arff":
-        from runtime.io.sheets.arff import read_arff
+        from runtime.io.files.sheets.arff import read_arff
 
         return read_arff(path, request.encoding).open(request)
     if suffix == ".json" or re.match(rb"[\xef\xbb\xbf\xff\xfe\0\s]*[\[{]", start):
-        from runtime.io.arrays import documents
-        from runtime.io.sheets.records import packet_lines
+        from runtime.io.files.arrays import documents
+        from runtime.io.files.sheets.records import packet_lines
 
         if documents.is_json(path, request.encoding):
             return documents.open_recording(path, request)

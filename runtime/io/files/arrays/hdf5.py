@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from runtime.extras import import_extra
-from runtime.io.arrays.variables import Variable, VariableFile, is_signal
-from runtime.io.named_rates import rates_among
+from runtime.io.files.arrays.variables import Variable, VariableFile, is_signal
+from runtime.io.files.named_rates import rates_among
 from runtime.io.source import Source, SourceRequest
 from runtime.memory import format_bytes
 

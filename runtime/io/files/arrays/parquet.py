@@ -8,8 +8,8 @@ import numpy as np
 
 from runtime.errors import InputError
 from runtime.extras import import_extra
-from runtime.io.arrays.variables import head_cells, library_errors
 from runtime.io.column_choice import block_ticks
+from runtime.io.files.arrays.variables import head_cells, library_errors
 from runtime.io.source import Source, SourceRequest
 from runtime.io.text.layout import HEAD_ROWS, Layout
 from runtime.io.text.table import Rows, TableFile

@@ -13,9 +13,9 @@ import numpy as np
 from runtime.decoding import open_text
 from runtime.errors import InputError, notice
 from runtime.io.column_roles import names_sensors, role_of
-from runtime.io.named_rates import rates_among
-from runtime.io.sheets.sensors import by_turns, joined, sensor_column
-from runtime.io.sheets.sheet import Sheet
+from runtime.io.files.named_rates import rates_among
+from runtime.io.files.sheets.sensors import by_turns, joined, sensor_column
+from runtime.io.files.sheets.sheet import Sheet
 from runtime.io.text.dates import DateReader, is_date
 from runtime.io.text.time_names import hints_at_time
 

@@ -7,7 +7,7 @@ from scipy.io import arff
 from runtime.decoding import open_text
 from runtime.errors import InputError
 from runtime.io.column_roles import role_of
-from runtime.io.sheets.sheet import Sheet
+from runtime.io.files.sheets.sheet import Sheet
 
 
 def read_arff(path: Path, encoding: str | None) -> Sheet:

@@ -10,7 +10,7 @@ from typing import Any
 from runtime.errors import InputError, notice
 from runtime.extras import import_extra
 from runtime.io.column_choice import column_label
-from runtime.io.mixed_rates import admit_record, side_by_side
+from runtime.io.files.mixed_rates import admit_record, side_by_side
 from runtime.io.source import Gap, Samples, Source, SourceRequest
 from runtime.quantities import counted
 

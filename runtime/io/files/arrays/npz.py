@@ -5,8 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from runtime.io.arrays.variables import Variable, VariableFile, check_unpacked_size, variables_in
-from runtime.io.npy_file import read_npy_header
+from runtime.io.files.arrays.variables import (
+    Variable,
+    VariableFile,
+    check_unpacked_size,
+    variables_in,
+)
+from runtime.io.npy_header import read_npy_header
 from runtime.io.source import Source, SourceRequest
 
 

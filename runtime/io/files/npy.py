@@ -1,9 +1,7 @@
 """NumPy `.npy` recordings, read a block at a time and never unpickled."""
 
-import tokenize
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy_format
@@ -12,20 +10,11 @@ from runtime.decoding import unreadable
 from runtime.errors import InputError, notice
 from runtime.io.column_choice import block_ticks
 from runtime.io.gate import Found, admit
+from runtime.io.npy_header import read_npy_header
 from runtime.io.source import Samples, Source, SourceRequest
 from runtime.quantities import counted
 
 _MOST_CHANNELS = 1 << 20
-
-
-def read_npy_header(file: BinaryIO, name: str) -> tuple[tuple[int, ...], bool, np.dtype]:
-    """The shape, whether columns come one after another, and the type."""
-    try:
-        if npy_format.read_magic(file) == (1, 0):
-            return npy_format.read_array_header_1_0(file)
-        return npy_format.read_array_header_2_0(file)
-    except (ValueError, SyntaxError, TypeError, MemoryError, tokenize.TokenError):
-        raise InputError(f"{name}: not a .npy file, or its header is damaged") from None
 
 
 class NpyFile(Source):

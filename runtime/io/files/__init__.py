@@ -1,0 +1,1 @@
+"""Recordings on disk: a reader for each format."""
