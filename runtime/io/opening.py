@@ -6,6 +6,7 @@ from typing import Any
 
 from runtime.errors import InputError, suggest
 from runtime.graph.registry import plugins
+from runtime.graph.validation import Graph
 from runtime.io.files.formats import open_file
 from runtime.io.gate import admit_source
 from runtime.io.output_file import OutputFile
@@ -31,6 +32,16 @@ def split_scheme(address: str, folder: Path = Path()) -> tuple[str, str] | None:
     if is_name and match[1].lower() not in (*plugins("sources"), *plugins("sinks")):
         return None
     return match[1].lower(), match[2]
+
+
+def input_address(graph: Graph, given: str | None = None) -> str:
+    """The address that was given, or else the graph's own, whose path starts at its file."""
+    if given:
+        return given
+    if not (own := graph.input.source):
+        raise graph.file.error(("input",), "the graph names no source; give one with --input")
+    folder = graph.file.folder
+    return own if own == "-" or split_scheme(own, folder) else str(folder / own)
 
 
 def open_source(address: str, request: SourceRequest, folder: Path = Path()) -> Source:

@@ -10,7 +10,7 @@ import typer
 
 from runtime.errors import InputError
 from runtime.running.stop_signals import stop_on_signals
-from tools.api.arguments import address_of, positive
+from tools.api.arguments import positive
 from tools.cli.log_options import LogOptions
 from tools.cli.options import Duration, Input, Settings, SourceOptions, Timeout, graph_with, option
 from tools.cli.run import run_and_sum_up, view_of
@@ -48,7 +48,7 @@ def record(
     """Save a stream, gaps and all, or labelled takes for `train` to learn from."""
     with stop_on_signals() as stop, ExitStack() as stack:
         from runtime.engine.engine import make_engine
-        from runtime.io.opening import open_source
+        from runtime.io.opening import input_address, open_source
         from runtime.running.options import Options
         from runtime.running.session import USUAL_TIMEOUT, open_session
         from tools.data.listening import input_alone, listening
@@ -65,9 +65,9 @@ def record(
         if graph is None and channels and reading.rate:
             graph = input_alone(positive("--rate", reading.rate, "frequency") or 0, channels)
         request = replace(reading.request(graph, seconds), timeout=timeout)
-        source, folder = None, Path()
+        source = None
         if graph:
-            address, folder = address_of(graph, address)
+            address = input_address(graph, address)
         elif address:
             if not wanted:  # compiled before the source opens, and its samples pile up
                 make_engine(input_alone(1, 1))
@@ -76,10 +76,10 @@ def record(
         else:
             raise InputError("give a graph, or --input")
         if wanted:
-            source = source or stack.enter_context(open_source(address, request, folder))
+            source = source or stack.enter_context(open_source(address, request))
             record_takes(source, graph.input, wanted, timeout or USUAL_TIMEOUT)
             return
-        options = Options(address, request, folder, source, record=out, timeout=timeout)
+        options = Options(address, request, opened=source, record=out, timeout=timeout)
         view = view_of(str(out)) if sys.stdout.isatty() else None
         options = replace(options, view=view, rotation=logs.rotation())
         with open_session(graph.only(["input"]), options, stop) as session:
