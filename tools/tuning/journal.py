@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import orjson
@@ -20,6 +20,13 @@ def _values(stored: Values) -> Values:
     return {k: np.array(v, float) if isinstance(v, list) else v for k, v in stored.items()}
 
 
+class _Stored(NamedTuple):
+    search: str
+    settings: dict[str, str]
+    finished: bool
+    state: Generation
+
+
 @dataclass(frozen=True)
 class Journal:
     path: Path
@@ -33,32 +40,36 @@ class Journal:
 
     def read(self) -> Generation | None:
         """None where there is nothing to go on from. Score its best again before trusting it."""
+        if not (stored := self._stored()):
+            return None
+        # A parameter that only one of two releases has says nothing.
+        same = all(self.settings.get(key, then) == then for key, then in stored.settings.items())
+        if same and stored.search == self.search:
+            return stored.state
+        if stored.finished:
+            return None
+        raise self._refusal("is an unfinished search with another graph, data or options")
+
+    def is_begun(self) -> bool:
+        """Whether the file holds a search of just this data."""
+        stored = self._stored()
+        return stored is not None and stored.search == self.search
+
+    def _stored(self) -> _Stored | None:
         if not self.path.exists():
             return None
         try:
-            stored = orjson.loads(self.path.read_bytes())
-            if self._is_of_this_search(stored):
-                blend = _values(stored["blend"]) if stored["blend"] else None
-                number, score = int(stored["number"]), float(stored["score"])
-                return Generation(number, _values(stored["best"]), score, blend)
-            if stored.get("finished"):
-                return None
-            cause = "is an unfinished search with another graph, data or options"
+            found = orjson.loads(self.path.read_bytes())
+            if found["version"] == 1:  # its digest took in the defaults of its release
+                fits = not self.settings or set(found["best"]) <= set(self.settings)
+                found |= {"search": self.search if fits else "", "settings": {}, "finished": False}
+            if found["version"] <= VERSION:
+                best, blend = _values(found["best"]), _values(found["blend"] or {}) or None
+                state = Generation(int(found["number"]), best, float(found["score"]), blend)
+                return _Stored(found["search"], dict(found["settings"]), found["finished"], state)
         except (ValueError, KeyError, TypeError, AttributeError):
-            cause = "is damaged"
-        raise InputError(f"{self.path} {cause}; delete it, or choose another --out")
+            raise self._refusal("is damaged") from None
+        raise self._refusal("is from a later release")
 
-    def is_begun(self) -> bool:
-        """Whether the file holds a search of just this data. `read` reports a damaged one."""
-        try:
-            stored = orjson.loads(self.path.read_bytes())
-            return stored["version"] == 1 or stored["search"] == self.search
-        except (OSError, ValueError, KeyError, TypeError):
-            return False
-
-    def _is_of_this_search(self, stored: dict[str, Any]) -> bool:
-        if stored["version"] == 1:  # its digest took in the defaults of its release
-            return not self.settings or set(stored["best"]) <= set(self.settings)
-        # A parameter that only one of the two releases has says nothing.
-        same = all(self.settings.get(key, then) == then for key, then in stored["settings"].items())
-        return same and (stored["version"], stored["search"]) == (VERSION, self.search)
+    def _refusal(self, cause: str) -> InputError:
+        return InputError(f"{self.path} {cause}; delete it, or choose another --out")

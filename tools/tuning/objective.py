@@ -2,8 +2,10 @@
 
 import hashlib
 import itertools
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +14,8 @@ from runtime.errors import InputError, no_notices
 from runtime.graph.input import GraphInput
 from runtime.graph.validation import Graph
 from runtime.io.feed import at_graph_rate
-from tools.data.held import compact
 from tools.data.recordings import Recording
+from tools.training.samples import read_start
 from tools.training.trained import train_and_score
 from tools.tuning.evolution import Values
 
@@ -50,9 +52,7 @@ class Objective:
         }
         loaded = []
         for recording in recordings:
-            with recording.open() as source:
-                read = at_graph_rate(source, graph.input, quiet=True)
-                blocks = [compact(block, graph.input) for block in read]
+            blocks: list[Any] = read_start(recording, graph.input, sys.maxsize)[1]
             if all(isinstance(block, np.ndarray) for block in blocks):
                 blocks = [np.concatenate(blocks)]
             loaded.append(recording.holding(graph.input.rate, blocks, recording.labels))

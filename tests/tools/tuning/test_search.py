@@ -1,6 +1,9 @@
+import json
+
 import numpy as np
 import pytest
 
+from runtime.errors import InputError
 from runtime.graph.validation import load_graph
 from tests.conftest import ROOT
 from tools.stimuli.demo import Demo
@@ -41,3 +44,11 @@ def test_the_delta_rule_keeps_distances_and_minds_saturation():
 def test_a_stored_journal_opens(version):
     state = Journal(ROOT / f"tests/samples/tuning_v{version}.json", "digest").read()
     assert (state.number, state.score, state.best["lif.weights"].shape) == (3, 0.9, (2, 2))
+
+
+@pytest.mark.parametrize(("version", "cause"), [(3, "from a later release"), (None, "is damaged")])
+def test_a_journal_that_cannot_be_read_is_not_replaced(tmp_path, version, cause):
+    stored = json.loads((ROOT / "tests/samples/tuning_v2.json").read_text())
+    (tmp_path / "j").write_text(json.dumps(stored | {"version": version, "finished": True}))
+    with pytest.raises(InputError, match=cause):
+        Journal(tmp_path / "j", "digest").read()
