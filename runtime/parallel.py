@@ -7,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
-import joblib
 from threadpoolctl import ThreadpoolController
 
 Result = TypeVar("Result")
@@ -19,6 +18,8 @@ def thread_map(function: Callable[..., Result], *arguments: Iterable[Any]) -> It
     if _alone.get():
         yield from map(function, *arguments)
         return
+    import joblib  # slow to import, and a run needs no pool
+
     pool = ThreadPoolExecutor(joblib.cpu_count())
     try:
         yield from pool.map(function, *arguments)

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from runtime.errors import InputError
 
-_FAR_BYTE = 1 << 40  # Windows keeps readers out of what is locked, so it lies past any content
+# Windows keeps readers out of what is locked, and filelock would lock a log's first byte.
+_FAR_BYTE = 1 << 40
 
 
 class InUse(InputError):

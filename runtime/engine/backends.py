@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from numpy.typing import ArrayLike
 
@@ -30,6 +30,15 @@ class Processor(Protocol):
     def finish(self) -> dict[str, Any]: ...
     def skip(self, ticks: int, *, hold: bool = False) -> dict[str, Any]: ...
     def reset(self) -> None: ...
+
+
+@runtime_checkable
+class Learns(Protocol):
+    """A processor whose detectors can learn their normal; `Engine` says how."""
+
+    @property
+    def has_learned(self) -> bool: ...
+    def learn(self, on: bool) -> None: ...
 
 
 @dataclass(frozen=True)

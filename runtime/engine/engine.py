@@ -9,7 +9,6 @@ from numpy import ndarray
 from numpy.typing import ArrayLike, NDArray
 
 from runtime.engine.events import TakesEvents
-from runtime.engine.learning import can_learn, require_learning
 from runtime.engine.outputs import concatenate_all
 from runtime.engine.schedule import Schedule
 from runtime.engine.taps import LatestOutputs, make_tap
@@ -115,7 +114,7 @@ class Engine(TakesEvents):
     @property
     def can_learn(self) -> bool:
         """Whether the graph has a detector."""
-        return can_learn(self._plan)
+        return self._plan.can_learn
 
     @property
     def has_learned(self) -> bool:
@@ -128,7 +127,7 @@ class Engine(TakesEvents):
 
     def learn(self, on: bool) -> None:
         """Start the detectors' normal afresh from the samples to come, or end that learning."""
-        require_learning(self._plan)
+        self._plan.require_learning()
         for bound in self._steps:
             program = bound.step.program
             ending = {program.learning.is_on: 0} if program.learning else {}

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from runtime.errors import ParameterError
+from runtime.errors import InputError, ParameterError
 from runtime.graph.alarms import alarm_program, needs_alarms
 from runtime.graph.joins import join
 from runtime.graph.rest import REST, rest_program
@@ -86,6 +86,17 @@ class Plan:
     def delay(self) -> float:
         """The worst-case algorithmic delay of any output, in seconds."""
         return max(self.steps[self.position[name]].delay for name in self.graph.outputs)
+
+    @property
+    def can_learn(self) -> bool:
+        return any(step.program.learning for step in self.steps)
+
+    def require_learning(self) -> None:
+        if not self.can_learn:
+            raise InputError(
+                "only a detector learns where it runs, and this graph has none; "
+                "train one on recordings of a single label"
+            )
 
     def warnings(self, counters: Mapping[str, int]) -> list[str]:
         """A sentence for each of an engine's counters that is not zero."""

@@ -2,22 +2,17 @@
 
 import contextlib
 import time
-from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Protocol
 
 from runtime.engine.outputs import Output, Spikes
-from runtime.errors import SpikelineError
-from runtime.io.output_file import LogFile, OutputFile
 from runtime.io.sink import Sink
 from runtime.io.source import Gap, Samples, ticks_in
+from runtime.io.spk.writer import InputRecorder
 from runtime.running.changes import Changes
-from runtime.running.outbox import Load, Outbox
-
-if TYPE_CHECKING:
-    from runtime.io.spk.writer import InputRecorder
+from runtime.running.outbox import Load, Outbox, Outlet
+from runtime.running.recovery import Checkpointer
 
 IDLE_WRITES = 0.1  # seconds after which sinks hear from us, even with nothing to write
 
@@ -30,37 +25,11 @@ class Watcher(Sink):
     draw: Callable[[int, int, float], None]
 
 
-class Saver(Protocol):
-    counters: Counter[str]
-    failure: SpikelineError | None
-    is_settled: bool
-
-    def is_due(self, now: float) -> bool: ...
-    def save(self, tick: int, when: float, losses: Mapping[str, int]) -> None: ...
-    def close(self) -> None: ...
-
-
-@dataclass
-class Outlet:
-    sink: Sink
-    outbox: Outbox = field(default_factory=Outbox)
-    place: str = "output"  # its name in the summary and the metrics
-    file: OutputFile | None = None
-    is_display: bool = False  # it shows every decision, also under --changes
-
-    @property
-    def log(self) -> LogFile | None:
-        return self.file if isinstance(self.file, LogFile) else None
-
-    def counters(self) -> dict[str, int]:
-        return dict(self.sink.counters) | dict(self.outbox.counters)
-
-
 @dataclass
 class Destinations:
     outlets: list[Outlet]
-    recorder: "tuple[InputRecorder, Outbox] | None" = None
-    checkpointer: Saver | None = None
+    recorder: tuple[InputRecorder, Outbox] | None = None
+    checkpointer: Checkpointer | None = None
     watcher: Watcher | None = None
     changes: Changes | None = None
     _written: float = 0.0

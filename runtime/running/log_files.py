@@ -11,6 +11,7 @@ from runtime.errors import InputError, no_notices, notice
 from runtime.io.output_file import LogFile, Mark
 from runtime.io.overwriting import output_format
 from runtime.io.source import Gap
+from runtime.io.spk.reader import input_blocks, output_blocks, read_header, whole_size
 from runtime.running.checkpoints import Checkpoint
 
 _TIME = re.compile(rb'^(?:\{"t": )?(\d+\.?\d*(?:e-?\d+)?),', re.MULTILINE)
@@ -90,8 +91,6 @@ def _keep(file: LogFile, *, continues: bool) -> None:
     elif not continues:
         file.keep_apart("its records are an earlier run's, and a .spk has one clock")
     else:
-        from runtime.io.spk.reader import whole_size
-
         try:
             file.cut(whole_size(file.path))
         except InputError:
@@ -102,8 +101,6 @@ def _is_blank(path: Path) -> bool:
     """Whether it holds only zeros, or is a .spk of a run that got no sample."""
     if (held := output_format(path)) not in (".spk", None):
         return held == "zeros"
-    from runtime.io.spk.reader import input_blocks, output_blocks, read_header
-
     with contextlib.suppress(InputError), no_notices():
         if (header := read_header(path)).holds == "outputs":
             return not any(output_blocks(path, header))
@@ -142,8 +139,6 @@ def _mark_of(path: Path, checkpoint: Checkpoint) -> Mark | None:
 
 def _first_time(path: Path) -> float | None:
     if output_format(path) == ".spk":
-        from runtime.io.spk.reader import output_blocks, read_header
-
         blocks = output_blocks(path, read_header(path))
         return next((float(records.times[0]) for _, records in blocks), None)
     with path.open("rb") as file:
@@ -156,8 +151,6 @@ def _last_time(file: LogFile, start: int) -> float:
         end = _line_start(file, file.size)
         start = min(max(_line_start(file, end - _PAGE), start), end)
         return float([0, *_TIME.findall(file.read(start, end))][-1])
-    from runtime.io.spk.reader import output_blocks, read_header
-
     last = 0.0
     with contextlib.suppress(InputError), no_notices():
         for _, records in output_blocks(file.path, read_header(file.path)):

@@ -21,7 +21,6 @@ OpenScope = Callable[[Schedule, Faults], Watcher]
 class Options:
     address: str
     request: SourceRequest
-    folder: Path = Path()
     opened: Source | None = None  # the address, if the caller has it open already
     outputs: Sequence[str] = ()
     view: View | None = None

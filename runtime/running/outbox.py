@@ -5,9 +5,10 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from runtime.io.output_file import GivenUp, OutputFile
+from runtime.io.output_file import GivenUp, LogFile, OutputFile
 from runtime.io.sink import Sink
 from runtime.outages import OutageLog
 from runtime.quantities import counted
@@ -62,6 +63,22 @@ class Outbox:
     def close(self, since: float) -> bool:
         """Waits for what is queued, in a run that has ended `since`. False if a job is stuck."""
         return True
+
+
+@dataclass
+class Outlet:
+    sink: Sink
+    outbox: Outbox = field(default_factory=Outbox)
+    place: str = "output"  # its name in the summary and the metrics
+    file: OutputFile | None = None
+    is_display: bool = False  # it shows every decision, also under --changes
+
+    @property
+    def log(self) -> LogFile | None:
+        return self.file if isinstance(self.file, LogFile) else None
+
+    def counters(self) -> dict[str, int]:
+        return dict(self.sink.counters) | dict(self.outbox.counters)
 
 
 class ThreadedOutbox(Outbox):

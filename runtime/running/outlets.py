@@ -14,18 +14,19 @@ from runtime.io.output_file import LogFile, OutputFile, open_output
 from runtime.io.overwriting import files_read, refuse_foreign
 from runtime.io.sink import Sink, SinkRequest
 from runtime.io.source import Source
+from runtime.io.spk.writer import InputRecorder
 from runtime.running.changes import Changes
 from runtime.running.checkpoints import Checkpoint, check_replaceable
-from runtime.running.destinations import Destinations, Outlet
+from runtime.running.destinations import Destinations
 from runtime.running.log_files import prepare, prepare_recording
 from runtime.running.options import Options
-from runtime.running.outbox import Outbox, Patience, StoppableOutbox, ThreadedOutbox
+from runtime.running.outbox import Outbox, Outlet, Patience, StoppableOutbox, ThreadedOutbox
 from runtime.running.stop_signals import Stop
 
 
 def check_files(graph: Graph, options: Options) -> None:
     """Refuses, before anything is opened, a run that would write over what it must not."""
-    read = files_read(graph, options.address, options.folder)
+    read = files_read(graph, options.address)
     results = [*map(sink_path, options.outputs), options.record]
     refuse_overwriting(read, [*results, options.checkpoint])
     refuse_overwriting(filter(None, [options.resume]), results)
@@ -103,8 +104,6 @@ class OutletOpener:
         self.to.outlets.append(Outlet(sink, outbox, name, is_display=True))
 
     def _open_recorder(self, file: OutputFile) -> None:
-        from runtime.io.spk.writer import InputRecorder
-
         if isinstance(file, LogFile) and self._options.rotation:
             prepare_recording(file, live=self._source.live)
         rows, wanted, source = self._plan.graph.input, self._options.request, self._source

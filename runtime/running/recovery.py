@@ -16,9 +16,9 @@ from runtime.engine.schedule import Schedule
 from runtime.errors import InputError, SpikelineError, notice
 from runtime.io.source import HEARTBEAT, Gap, Samples, Source, ticks_in
 from runtime.outages import OutageLog
+from runtime.running.changes import Changes
 from runtime.running.checkpoints import Checkpoint, describe_graph, form_of, state_arrays
-from runtime.running.destinations import Destinations, Outlet
-from runtime.running.outbox import Load, Outbox
+from runtime.running.outbox import Load, Outbox, Outlet
 
 RECOGNISED_TICKS = 1 << 16
 SETTLING = 0.3  # seconds of samples in step with the clock, which show that no backlog is left
@@ -118,7 +118,8 @@ class Checkpointer:
         path: Path,
         every: float,
         schedule: Schedule,
-        to: Destinations,
+        outlets: list[Outlet],
+        changes: Changes | None,
         seen: InputDigest,
         outbox: Outbox,
         *,
@@ -126,12 +127,12 @@ class Checkpointer:
     ) -> None:
         """A `live` run goes on when a save fails, since its samples do not come again."""
         self.counters: Counter[str] = Counter()
-        self._path, self._every, self._to, self._seen = path, every, to, seen
+        self._path, self._every, self._changes, self._seen = path, every, changes, seen
         self._outbox, self._live = outbox, live
         self._graph = describe_graph(schedule.plan.graph)
         self._arrays = state_arrays(schedule)
         self._forms = {name: form_of(array) for name, array in self._arrays.items()}
-        self._outlets = [outlet for outlet in to.outlets if not outlet.is_display]
+        self._outlets = [outlet for outlet in outlets if not outlet.is_display]
         self._logs = {str(o.log.path.resolve()): o.log for o in self._outlets if o.log}
         self._marks = {path: [0, 0] for path in self._logs}
         self._rotations = 0
@@ -147,7 +148,7 @@ class Checkpointer:
 
     def save(self, tick: int, when: float, losses: Mapping[str, int]) -> None:
         """Copies the state now, and writes it once the results so far are on the disk."""
-        changes = self._to.changes.state if self._to.changes else {}
+        changes = self._changes.state if self._changes else {}
         checkpoint = Checkpoint.model_construct(
             graph=self._graph,
             tick=tick,

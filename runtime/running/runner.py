@@ -4,8 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
 
-from runtime.engine.backends import Processor
-from runtime.engine.learning import Learns
+from runtime.engine.backends import Learns, Processor
 from runtime.engine.outputs import Output
 from runtime.engine.schedule import Schedule
 from runtime.errors import InputError, SpikelineError, notice
@@ -69,13 +68,9 @@ class Runner:
 
     def resume(self, checkpoint: Checkpoint) -> None:
         self.engine.skip(checkpoint.tick)
-        assert self.schedule
+        assert self.schedule and isinstance(self.engine, Learns)
         restore(checkpoint, self.schedule)
-        if (
-            self._learning_ends is None
-            and isinstance(self.engine, Learns)
-            and self.engine.can_learn
-        ):
+        if self._learning_ends is None and self.schedule.plan.can_learn:
             self.engine.learn(False)  # or it would never judge again
         self.account.losses.update(checkpoint.losses)
         self.clock.resume(checkpoint.tick / self.account.rate, checkpoint.time)

@@ -90,9 +90,7 @@ class Session:
             if options.priority:
                 privileges.raise_priority(options.priority)
             request = replace(options.request, timeout=options.timeout)
-            source = options.opened or stack.enter_context(
-                open_source(options.address, request, options.folder)
-            )
+            source = options.opened or stack.enter_context(open_source(options.address, request))
             monitor.source = source
             if scope:
                 notice(f"the scope is at {scope.url}")
@@ -129,11 +127,11 @@ class Session:
     def _add_checkpointer(self, opener: OutletOpener, source: Source, seen: InputDigest) -> None:
         path, every = self._options.checkpoint, self._options.checkpoint_every
         if path and (schedule := self.runner.schedule):
-            waits = any(isinstance(each.outbox, ThreadedOutbox) for each in opener.to.outlets)
-            threaded = opener.threaded or waits
-            outbox = ThreadedOutbox(str(path), self._stop) if threaded else Outbox()
-            opener.to.checkpointer = Checkpointer(
-                path, every, schedule, opener.to, seen, outbox, live=source.live
+            to = opener.to
+            waits = any(isinstance(each.outbox, ThreadedOutbox) for each in to.outlets)
+            outbox = ThreadedOutbox(str(path), self._stop) if opener.threaded or waits else Outbox()
+            to.checkpointer = Checkpointer(
+                path, every, schedule, to.outlets, to.changes, seen, outbox, live=source.live
             )
 
     def _stream(

@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from runtime.errors import InputError
-from runtime.quantities import parse_quantity
 from runtime.running.stop_signals import stop_on_signals
-from tools.api.arguments import address_of
+from tools.api.arguments import positive
 from tools.cli.log_options import LogOptions, byte_count
 from tools.cli.options import (
     BackendOptions,
@@ -36,14 +35,8 @@ if TYPE_CHECKING:
     from runtime.running.session import Session
 
 
-def _hold(name: str, text: str) -> float:
-    try:
-        seconds = parse_quantity(text, "time")
-    except ValueError as error:
-        raise InputError(f"{name}: {error}") from None
-    if seconds < 0:
-        raise InputError(f"{name}: must be zero or more, not {text}")
-    return seconds
+def _hold(name: str, text: str) -> float | None:
+    return positive(name, text, "time", or_zero=True)
 
 
 @dataclass(frozen=True)
@@ -110,6 +103,7 @@ def run(
     """Stream a source through a graph: a live view on a terminal, JSON Lines in a pipe."""
     with stop_on_signals() as stop:
         from runtime.graph.plan import make_plan
+        from runtime.io.opening import input_address
         from runtime.running.options import Options
         from runtime.running.session import open_session
 
@@ -118,12 +112,10 @@ def run(
         graph, backend = graph_with(graph_name, settings), where.find()
         if not (address or graph.input.source):
             make_plan(graph)  # a fault in the graph comes first
-        address, folder = address_of(graph, address)
         live_view = not outputs and sys.stdout.isatty()
         options = Options(
-            address,
+            input_address(graph, address),
             reading.request(graph, duration),
-            folder,
             outputs=outputs or ([] if live_view else ["-"]),
             view=view_of(graph_name) if live_view else None,
             scope=_scope_of(graph_name, view_port) if view or view_port else None,

@@ -24,7 +24,8 @@ from runtime.graph.plan import make_plan
 from runtime.graph.validation import load_graph
 from runtime.io.source import Gap
 from runtime.running import outbox, recovery
-from runtime.running.destinations import Destinations, Outlet
+from runtime.running.destinations import Destinations
+from runtime.running.outbox import Outlet
 from runtime.running.runner import Runner
 from runtime.running.stop_signals import Stop
 from runtime.running.wall_clock import WallClock
