@@ -7,6 +7,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+# ruff: noqa: F401
 if TYPE_CHECKING:
     from tools.api.classifier import GraphClassifier
     from tools.api.evaluating import evaluate
@@ -15,15 +16,6 @@ if TYPE_CHECKING:
     from tools.api.recordings import Recordings, read_recordings
     from tools.api.training import train
 
-__all__ = [
-    "GraphClassifier",
-    "Recordings",
-    "TrainedModel",
-    "evaluate",
-    "plot",
-    "read_recordings",
-    "train",
-]
 _HOMES = {
     "GraphClassifier": "classifier",
     "Recordings": "recordings",
@@ -33,6 +25,7 @@ _HOMES = {
     "read_recordings": "recordings",
     "train": "training",
 }
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from runtime.disk.files import check_file, refuse_overwriting
 from runtime.errors import InputError
 from runtime.quantities import Dimension, parse_quantity
 
@@ -21,15 +22,17 @@ Columns = str | Sequence[str | int] | None
 _SIZE = re.compile(r"(\d{1,15}(?:\.\d*)?) *(?:([kmg])(i?))?b?", re.IGNORECASE)
 
 
-def positive(flag: str, text: Quantity, dimension: Dimension) -> float | None:
+def positive(
+    flag: str, text: Quantity, dimension: Dimension, *, or_zero: bool = False
+) -> float | None:
     if text is None:
         return None
     try:
         value = parse_quantity(text, dimension)
     except ValueError as error:
         raise InputError(f"{flag}: {error}") from None
-    if value <= 0:
-        raise InputError(f"{flag}: must be positive, not {text}")
+    if value < 0 or not (value or or_zero):
+        raise InputError(f"{flag}: must be {'zero or more' if or_zero else 'positive'}, not {text}")
     return value
 
 
@@ -47,6 +50,15 @@ def address_of(graph: "Graph", address: str | None) -> tuple[str, Path]:
     if not graph.input.source:
         raise graph.file.error(("input",), "the graph names no source; give one with --input")
     return graph.input.source, graph.file.folder
+
+
+def check_output(flag: str, path: Path, suffixes: Sequence[str], inputs: Sequence[Path]) -> None:
+    """Raises before the work what writing the file would raise after it."""
+    refuse_overwriting(inputs, [path])
+    if path.suffix.lower() not in suffixes or path.is_dir():
+        listed = " or ".join(filter(None, [", ".join(suffixes[:-1]), suffixes[-1]]))
+        raise InputError(f"{flag} {path}: give a file that ends in {listed}")
+    check_file(path)
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from runtime.disk.files import check_file, write_file
-from runtime.errors import InputError
+from runtime.disk.files import write_file
 from runtime.graph.validation import Graph
-from runtime.io.overwriting import files_read
 from runtime.quantities import counted, format_time
 from tools.pictures import findings, report
 from tools.progress import Progress
@@ -86,12 +84,6 @@ class Evaluation:
         )
         write_file(path, page)
         progress.say(f"report: {path}")
-
-
-def check_report(graph: Graph, path: Path) -> None:
-    if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
-        raise InputError(f"--report {path}: give a file that ends in .html")
-    check_file(path, files_read(graph))
 
 
 def figure(value: float | None) -> str:
@@ -172,11 +164,6 @@ def _target_rows(targets: dict[str, dict[str, float]]) -> list[list[str]]:
 
 
 def _confusion(confusion: dict[str, dict[str, int]]) -> str:
-    answers = list(next(iter(confusion.values())))
-    number = {answer: at for at, answer in enumerate(answers, 1)}
-    rows: list[list[object]] = [["truth ↓   decisions →", *number.values()]]
-    for truth in [*answers, *(truth for truth in confusion if truth not in number)]:
-        counts = confusion.get(truth, {})
-        title = f"{number.get(truth, ''):>2} {truth}"
-        rows.append([title, *(counts.get(answer) or "." for answer in answers)])
-    return table(rows)
+    answers, rows = report.numbered(confusion)
+    cells = [[title, *(count or "." for count in counts)] for _, title, counts in rows]
+    return table([["truth ↓   decisions →", *range(1, len(answers) + 1)], *cells])

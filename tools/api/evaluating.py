@@ -10,7 +10,9 @@ from runtime.engine.backends import Backend, backend_of
 from runtime.graph.file import GraphSource
 from runtime.graph.plan import checked_plan
 from runtime.graph.validation import Graph, load_graph
-from tools.api.eval_report import Evaluation, check_report
+from runtime.io.overwriting import files_read
+from tools.api.arguments import check_output
+from tools.api.eval_report import Evaluation
 from tools.api.recordings import Recordings, data_set
 from tools.data.unseen import unseen
 from tools.progress import Progress
@@ -72,7 +74,7 @@ def evaluation(
     if readout is None:
         raise graph.file.error(("nodes",), "the graph has no readout: there is nothing to score")
     if report:
-        check_report(graph, report)
+        check_output("--report", report, (".html", ".htm"), files_read(graph))
     labelled = needs_labels(graph) or bool(deciding)
     found = data.find(graph, "test", labelled, plan.stream(readout).labels)
     learner = graph.learners().get(readout)

@@ -1,31 +1,34 @@
-"""A graph and its run on some samples, as a matplotlib figure."""
+"""A graph and its run on some samples, as a matplotlib figure or a file."""
 
 import os
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Mapping
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from runtime.engine.backends import HOST, Backend
+from nodes.forecast import Forecast
+from runtime.disk.files import unused_name, write_file
+from runtime.engine.backends import Backend
 from runtime.errors import InputError, notice
 from runtime.extras import import_extra
 from runtime.graph.file import GraphSource
-from runtime.graph.trainings import check_models
-from runtime.graph.untrained import runnable_part
+from runtime.graph.untrained import untrained
 from runtime.graph.validation import Graph, load_graph
 from runtime.io.array_source import ArraySource
 from runtime.io.opening import open_source, split_scheme
-from runtime.io.source import Source
-from runtime.running.stop_signals import Stop
-from tools.api.arguments import Columns, Quantity, Reading, positive
+from runtime.io.overwriting import files_read
+from runtime.io.source import SourceRequest
+from runtime.running.stop_signals import stop_on_signals
+from tools.api.arguments import Columns, Quantity, Reading, check_output, positive
 from tools.data.arrays import as_samples
+from tools.data.listening import listening
 from tools.data.recordings import Recording
+from tools.pictures.diagram import lay_out
+from tools.pictures.rendering import PICTURES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from tools.pictures.timeline import Timeline
 
 
 def plot(
@@ -42,27 +45,59 @@ def plot(
     `samples` is an array at `rate` or else the graph's, a recording, or an `--input` address.
     """
     import_extra("matplotlib", "plot", "plot")
-    from tools.pictures import diagram, figure
+    from tools.pictures.figure import make_figure
+    from tools.pictures.timeline import run_timeline
 
     graph, timeline = load_graph(model, settings), None
     seconds = positive("duration", duration, "time")
     request = Reading(columns, rate).request(graph, seconds)
     if isinstance(samples, str | os.PathLike):
         address = os.fspath(samples)
-        opener = partial(open_source, address, request, Path())
-        timeline = run_for_picture(graph, opener, seconds, address)
+        seconds = seconds or _usual_seconds(graph, address)
+        timeline = run_timeline(graph, partial(open_source, address, request), seconds)
     elif isinstance(samples, Recording):
-        timeline = run_for_picture(graph, samples.open, seconds)
+        timeline = run_timeline(graph, samples.open, seconds)
     elif samples is not None:
         rows = as_samples(samples, "samples", graph.input.channels)
         source = partial(ArraySource, "samples", request.rate or graph.input.rate, rows)
-        timeline = run_for_picture(graph, source, seconds)
+        timeline = run_timeline(graph, source, seconds)
     elif duration or rate or columns:
         raise InputError("duration, rate and columns need samples to draw")
-    return figure.make_figure(name_of(graph), diagram.lay_out(graph), timeline)
+    return make_figure(_name_of(graph), lay_out(graph), timeline)
 
 
-def name_of(graph: Graph) -> str:
+def write_plot(
+    graph: Graph | None, address: str, request: SourceRequest, backend: Backend, out: Path | None
+) -> Path:
+    """With no graph it draws the source alone, and with no address the graph."""
+    is_file, source, timeline = Path(address).is_file(), None, None
+    name = _name_of(graph) if graph else Path(address).stem if is_file else "input"
+    shown = Path(address).name if is_file else address
+    title = " ← ".join(filter(None, [name if graph else "", shown]))
+    out = out or unused_name(Path(f"{name}.png"))
+    import_extra("matplotlib", "plot", "runtime plot")
+    from tools.pictures.figure import as_file, make_figure
+    from tools.pictures.timeline import run_timeline
+
+    with ExitStack() as stack:
+        if graph is None:
+            source, graph = stack.enter_context(listening(address, request))
+        check_output("--out", out, PICTURES, files_read(graph, address))
+        if waiting := untrained(graph):
+            notice(f"untrained, so drawn dashed and not run: {', '.join(waiting)}")
+        if address:
+            seconds = request.duration or _usual_seconds(graph, address)
+            with stop_on_signals() as stop:
+                timeline = run_timeline(
+                    graph, lambda: source or open_source(address, request), seconds, backend, stop
+                )
+            if timeline is None:
+                raise KeyboardInterrupt
+    write_file(out, as_file(make_figure(title, lay_out(graph), timeline), out.suffix))
+    return out
+
+
+def _name_of(graph: Graph) -> str:
     """A trained graph is always graph.yaml, so it goes by its folder."""
     if not graph.file.path:
         return "graph"
@@ -70,24 +105,12 @@ def name_of(graph: Graph) -> str:
     return (graph.file.folder.resolve().name or stem) if stem == "graph" else stem
 
 
-def run_for_picture(
-    graph: Graph,
-    opener: Callable[[], AbstractContextManager[Source]],
-    seconds: float | None,
-    address: str = "",
-    folder: Path = Path(),
-    backend: Backend = HOST,
-    stop: Stop | None = None,
-) -> "Timeline":
-    """By default all of a file, and some seconds of an `address` that never ends."""
-    from tools.pictures.timeline import Timeline, glimpse
-
-    timeline = Timeline(graph, backend)
-    check_models(runnable_part(graph), backend.identity)
-    scheme = split_scheme(address, folder)
-    if not seconds and scheme and scheme[0] != "stdin":
-        seconds = glimpse(graph)
-        notice(f"drawing up to {seconds:g} s of {address}; --duration sets how much")
-    with opener() as source:
-        timeline.run(source, seconds, stop or Stop())
-    return timeline
+def _usual_seconds(graph: Graph, address: str) -> float | None:
+    """All of a file, and as much of an endless source as makes a legible picture."""
+    if not (scheme := split_scheme(address)) or scheme[0] == "stdin":
+        return None
+    horizons = [e.node.horizon for e in graph.nodes.values() if isinstance(e.node, Forecast)]
+    rate = graph.input.rate
+    seconds = 100 * max(horizons) if horizons else max(min(20.0, 44_000 / rate), 200 / rate)
+    notice(f"drawing up to {seconds:g} s of {address}; --duration sets how much")
+    return seconds

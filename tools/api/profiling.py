@@ -5,29 +5,41 @@ import itertools
 import tempfile
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 from firmware_bridge.typical_signal import noise_for
 from runtime.engine.backends import Backend
 from runtime.engine.schedule import Schedule
 from runtime.errors import notice
+from runtime.extras import import_extra
 from runtime.graph.plan import Plan
+from runtime.graph.validation import Graph
 from runtime.io.feed import at_graph_rate, first_ticks
-from runtime.io.opening import open_source
+from runtime.io.opening import input_address, open_source
+from runtime.io.overwriting import files_read
 from runtime.io.source import SourceRequest
 from runtime.quantities import counted
 from runtime.running import privileges
-from tools.api.arguments import address_of
+from tools.api.arguments import check_output
+from tools.pictures.rendering import PICTURES
 from tools.profiling import budget as budgets
 from tools.profiling import firmware_report, neurobench
-from tools.profiling.chunk_timing import ChunkTimes, time_chunks, time_undisturbed, warm_up
+from tools.profiling.chunk_timing import ChunkTimes, time_size, time_undisturbed
 from tools.profiling.node_timing import NO_NODES, NodeTimes, time_nodes
 from tools.profiling.report import Report, figures
 from tools.profiling.spool import Spool
-from tools.profiling.sweep import sweep as sweep_sizes
-from tools.profiling.sweep import try_size
 
 USUAL_CHUNK = 32
 USUAL_CLOCK = 64e6
+
+
+def check_outputs(graph: Graph, address: str | None, plot: Path | None, trace: Path | None) -> None:
+    inputs = files_read(graph, address or (graph.input.source and input_address(graph)))
+    if trace:
+        check_output("--trace", trace, [".json"], inputs)
+    if plot:
+        check_output("--plot", plot, PICTURES, inputs)
+        import_extra("matplotlib", "plot", "--plot")
 
 
 @contextlib.contextmanager
@@ -38,8 +50,7 @@ def spooled(plan: Plan, address: str | None, request: SourceRequest) -> Iterator
     with tempfile.TemporaryFile() as file:
         spool = Spool(file, address or rows.source or "noise", rows.rate, rows.channels)
         if address or rows.source:
-            address, folder = address_of(plan.graph, address)
-            with open_source(address, request, folder) as source:
+            with open_source(input_address(plan.graph, address), request) as source:
                 spool.fill(first_ticks(at_graph_rate(source, rows), ticks))
         else:
             notice(
@@ -83,15 +94,11 @@ def profile_host(
         limit, realtime = budget and budget * 1e6, realtime or bool(budget)
         if sweep or limit:
             largest = max(min(plan.block, spool.ticks), 1)
-            swept["sweep"] = sweep_sizes(lambda size: try_size(engine, spool, size), largest, limit)
+            unpaced = partial(time_size, engine, spool, least=budgets.CHUNKS)
+            swept["sweep"] = budgets.sweep(unpaced, largest, limit)
         if priority:  # after the sweep, since Linux stalls a real-time task that never sleeps
             privileges.raise_priority(priority)
-
-        def timed_at(size: int) -> ChunkTimes:
-            warm_up(engine, spool, size)
-            engine.reset()
-            return time_chunks(engine, spool.batches(size), 1e9 * size / spool.rate, paced=realtime)
-
+        timed_at = partial(time_size, engine, spool, paced=realtime)
         if limit:
             given = chunk and _within_block(chunk, plan)
             alone = partial(time_undisturbed, engine, spool)

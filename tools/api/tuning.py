@@ -10,7 +10,7 @@ from runtime.engine.backends import Backend
 from runtime.errors import InputError, no_notices, notice
 from runtime.extras import import_extra
 from runtime.graph.validation import Graph, validate
-from runtime.io.opening import split_scheme
+from runtime.io.opening import input_address
 from runtime.io.overwriting import files_read
 from runtime.quantities import counted
 from tools.api.model import INFORMATION_PLOT, writing_folder
@@ -18,6 +18,7 @@ from tools.api.recordings import Recordings
 from tools.api.train_report import Report
 from tools.data.recordings import Recording
 from tools.information.encoders import Curve, encoders, tune_encoder
+from tools.pictures.rendering import rendered
 from tools.progress import SHOWN
 from tools.tables import printable, table
 from tools.training.evaluation import final_readout
@@ -95,7 +96,7 @@ def _plot(curves: list[Curve], out: Path) -> Files:
     from tools.information.plot import draw
 
     SHOWN.say(f"plot: {out / INFORMATION_PLOT}")
-    return {INFORMATION_PLOT: draw(curves)}
+    return {INFORMATION_PLOT: rendered(draw(curves))}
 
 
 def _check_request(
@@ -132,9 +133,8 @@ def _ending_at(graph: Graph, names: Sequence[str], recordings: Sequence[Recordin
     data = dict(graph.file.data)
     data["nodes"] = {name: data["nodes"][name] for name in graph.ancestors(names)}
     data["outputs"] = list(names)
-    source = graph.input.source
-    if source and source != "-" and not split_scheme(source, graph.file.folder):
-        data["input"] = {**data["input"], "source": str((graph.file.folder / source).absolute())}
+    if graph.input.source:
+        data["input"] = {**data["input"], "source": input_address(graph)}
     trained = train(validate(replace(graph.file, data=data)), recordings)
     return replace(trained, file=replace(trained.file, path=None))
 

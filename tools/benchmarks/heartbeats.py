@@ -11,6 +11,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import f1_score
 from wfdb import processing
 
+from runtime.graph.input import GraphInput
 from runtime.graph.validation import Graph, load_graph
 from runtime.io.source import SourceRequest
 from runtime.parameters import Array
@@ -21,6 +22,7 @@ from tools.recipes.mit_bih import convert
 from tools.tables import table
 from tools.training.evaluation import evaluate
 from tools.training.features import Streamer
+from tools.training.samples import samples_of
 from tools.training.trainer import train
 from tools.tuning.tuner import Search, tune
 
@@ -33,9 +35,7 @@ SEARCH = Search(("lif.weights", "lif.tau_mem"), generations=60)
 
 
 def _signal(recording: Recording) -> Array:
-    with recording.open() as source:
-        blocks = [block for block in source.blocks() if isinstance(block, np.ndarray)]
-    return np.concatenate(blocks)[:, 0].astype(float)
+    return samples_of(recording, GraphInput(rate=RATE))[:, 0].astype(float)
 
 
 def _beats(recording: Recording) -> np.ndarray:

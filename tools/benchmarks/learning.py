@@ -4,13 +4,13 @@ A detector is designed on one state of a machine, and then learns another where 
 for tools.benchmarks.jobs. The designs are kept in OUT, and used again.
 """
 
-import argparse
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import soundfile
+import typer
 
 import runtime
 from runtime.engine.engine import Engine
@@ -73,19 +73,14 @@ def fan(data: Path, numbers: str, out: Path) -> Iterator[list[str]]:
         yield [f"fan, {speed}", *(f"{figure:.3f}" for figure in figures)]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("out", type=Path)
-    given = parser.parse_args()
+def main(data: Path, out: Path) -> None:
     rows = [["learned", "numbers", "normal flagged", "others flagged", "AUC"]]
     for job in (bearings, fan):
         for numbers in ("float32", "int16"):
-            out = given.out / f"learning-{job.__name__}-{numbers}"
-            found = job(given.data / job.__name__, numbers, out)
+            found = job(data / job.__name__, numbers, out / f"learning-{job.__name__}-{numbers}")
             rows += [[name, numbers, *figures] for name, *figures in found]
     print(table(rows, left=2))
 
 
 if __name__ == "__main__":
-    main()
+    typer.run(main)

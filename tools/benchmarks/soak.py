@@ -17,8 +17,7 @@ from runtime.io.opening import open_source
 from runtime.io.sink import SinkRequest
 from runtime.io.sinks.json_lines import JsonFormat
 from runtime.io.source import Gap, Samples, SourceRequest
-from tools.profiling.machine import machine
-from tools.profiling.resident import resident_bytes
+from tools.profiling.machine import machine, resident_bytes
 from tools.tables import table
 
 RATE, HOP = 50_000, 5_000

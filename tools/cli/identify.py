@@ -1,10 +1,9 @@
 """`runtime identify`."""
 
 import json
-import math
 import sys
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
@@ -45,36 +44,15 @@ def identify(
     reading: SourceOptions,
 ) -> None:
     """Recover a layer's weights from its input and its spike times."""
-    from runtime.parallel import one_blas_thread
-    from tools.identification import layers
+    from tools.api import identifying
     from tools.identification.evidence import Evidence
-    from tools.training.saving import check_destination, save_graph
 
     if len(inputs) != len(spikes):
         raise InputError(f"give one --spikes for each --input, not {len(spikes)} for {len(inputs)}")
     graph = graph_with(graph_name, settings)
-    check_destination(graph, out)
-    name = layers.spiking_node(graph, node)
     evidence = Evidence(list(zip(inputs, spikes, strict=True)), reading.request(graph))
-    with one_blas_thread():
-        if graph.nodes[name].type == "lif":
-            found = layers.identify_lif(graph, name, evidence, fit)
-        elif fit != "weights":
-            raise InputError(f"--fit {fit} is for a lif, and '{name}' is a tem")
-        else:
-            found = layers.identify_tem(graph, name, evidence, period, harmonics)
-    path = save_graph(graph.changed(found.settings), out)
-
-    keys = {key: key for key in ("constraints", "rank", "condition", "residual")}
-    keys["doubt"] = "uncertainty"
-    report: dict[str, dict[str, Any]] = {
-        subject: {
-            key: None if math.isnan(value := getattr(s, field)) else value
-            for key, field in keys.items()
-        }
-        | ({"gain": float(s.weights[0])} if fit == "gains" else {})
-        for subject, s in found.solutions.items()
-    }
+    path, solutions = identifying.identify(graph, evidence, out, node, fit, period, harmonics)
+    report = {name: each.figures(gain=fit == "gains") for name, each in solutions.items()}
     rows = [
         [subject, *("-" if x is None else f"{x:.5g}" for x in row.values())]
         for subject, row in report.items()

@@ -4,12 +4,12 @@ import json
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from runtime.disk.files import write_file
 from runtime.errors import InputError, SpikelineError
-from runtime.extras import import_extra
 from tools.cli.options import (
     AsJson,
     BackendOptions,
@@ -25,11 +25,6 @@ from tools.cli.options import (
     option,
     quantity,
 )
-
-if TYPE_CHECKING:
-    from runtime.graph.validation import Graph
-
-_SUFFIXES = {"--plot": (".png", ".svg", ".pdf"), "--trace": (".json",)}
 
 
 @dataclass(frozen=True)
@@ -67,9 +62,9 @@ def profile(
     where: BackendOptions,
 ) -> None:
     """Time each chunk and each node, and find a chunk size for a latency budget."""
-    from runtime.disk.files import write_file
     from runtime.graph.plan import checked_plan
-    from tools.api.profiling import profile_firmware, profile_host, spooled
+    from tools.api.profiling import check_outputs, profile_firmware, profile_host, spooled
+    from tools.pictures.rendering import rendered
     from tools.profiling import budget as budgets
     from tools.profiling import firmware_report
     from tools.profiling import report as reports
@@ -85,7 +80,7 @@ def profile(
     elif clock or core:
         name = "--clock" if clock else "--core"
         raise InputError(f"{name} is a microcontroller's: add --backend mcu --device qemu")
-    _check_outputs({"--plot": plot, "--trace": trace}, graph, address)
+    check_outputs(graph, address, plot, trace)
     request, plan = reading.request(graph, duration), checked_plan(graph, backend.identity)
     placed = backend.describe(plan)[0]
     with spooled(plan, address, request) as spool:
@@ -104,24 +99,7 @@ def profile(
     if plot:
         from tools.profiling.plot import draw
 
-        write_file(plot, draw(report, chunks, plot.suffix[1:].lower()))
+        write_file(plot, rendered(draw(report, chunks), plot.suffix))
         print(f"wrote {plot}", file=sys.stderr)
     if report.get("at_fault"):
         raise SpikelineError(budgets.as_text(report))
-
-
-def _check_outputs(outputs: dict[str, Path | None], graph: "Graph", address: str | None) -> None:
-    """Before anything is measured."""
-    from runtime.disk.files import check_file, refuse_overwriting
-    from runtime.io.overwriting import files_read
-
-    folder = Path() if address else graph.file.folder
-    refuse_overwriting(files_read(graph, address or graph.input.source, folder), outputs.values())
-    for name, path in outputs.items():
-        if path is None:
-            continue
-        if path.suffix.lower() not in _SUFFIXES[name] or path.is_dir():
-            raise InputError(f"{name} {path}: name a file ending in {' or '.join(_SUFFIXES[name])}")
-        check_file(path)
-    if outputs["--plot"]:
-        import_extra("matplotlib", "plot", "--plot")

@@ -17,17 +17,10 @@ def reproduce(
     data: Annotated[Path | None, option("DIR", "Real recordings, if the paper uses any.")] = None,
 ) -> None:
     """Repeat a paper's experiments, beside its baselines."""
-    from threadpoolctl import threadpool_limits
-
     from tools.reproduce import output
-    from tools.reproduce.papers import find_paper
     from tools.reproduce.report import Settings
 
-    run = find_paper(name)
-    if out is not None:
-        output.prepare_folder(out, name)  # before the run, so that a mistake costs no minutes
-    with threadpool_limits(1):  # the matrices are small: more threads only wait for each other
-        report = run(Settings(seed, quick, data))
+    report = output.run_paper(name, Settings(seed, quick, data), out)
     document = output.as_json(name, seed, quick, report)
     if as_json:
         print(document)

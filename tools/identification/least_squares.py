@@ -26,6 +26,12 @@ class Solution:
     residual: float  # as a share of the right-hand side
     uncertainty: float  # the weights' standard error over their size; NaN with none to spare
 
+    def figures(self, *, gain: bool) -> dict[str, float | None]:
+        """As the command prints them. With `gain`, the one weight is a factor."""
+        found = {key: vars(self)[key] for key in ("constraints", "rank", "condition", "residual")}
+        found |= {"doubt": self.uncertainty} | ({"gain": float(self.weights[0])} if gain else {})
+        return {key: None if np.isnan(value) else value for key, value in found.items()}
+
 
 def weights_of(solutions: dict[str, Solution]) -> Array:
     """`[inputs, neurons]`"""

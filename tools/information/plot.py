@@ -1,6 +1,5 @@
 """Bits and accuracy against each encoder's parameter, and against its spike rate."""
 
-import io
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
@@ -11,7 +10,7 @@ from tools.information.encoders import Curve
 from tools.tables import printable
 
 
-def draw(curves: Sequence[Curve]) -> bytes:
+def draw(curves: Sequence[Curve]) -> Figure:
     figure = Figure(figsize=(10, 3.8 * len(curves)), dpi=110, layout="constrained")
     for curve, row in zip(curves, figure.subfigures(len(curves), squeeze=False).flat, strict=True):
         row.suptitle(f"{printable(curve.name)} (the ring marks the choice)", parse_math=False)
@@ -23,9 +22,7 @@ def draw(curves: Sequence[Curve]) -> bytes:
             panels[0].set_xscale("log")
         if curve.spikes_per_second:
             _panel(panels[1], curve, curve.spikes_per_second, "spikes per second")
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png")
-    return picture.getvalue()
+    return figure
 
 
 def _panel(axes: Axes, curve: Curve, across: Sequence[float], label: str) -> None:

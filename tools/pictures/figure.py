@@ -1,7 +1,6 @@
 """Draws a graph, and under it a run's panels on one time axis."""
 
 import io
-import warnings
 from typing import Any
 
 import matplotlib
@@ -11,8 +10,8 @@ from matplotlib.patches import FancyBboxPatch, PathPatch
 from matplotlib.path import Path
 from PIL import Image
 
-from runtime.errors import notice
 from tools.pictures.diagram import HEIGHT, WIDTH, Diagram, short
+from tools.pictures.rendering import rendered
 from tools.pictures.timeline import Timeline
 
 _INCHES = 10.0
@@ -29,39 +28,29 @@ _STYLE: Any = {
     "legend.frameon": False,
     "svg.hashsalt": "spikeline",
 }
-_UNDATED: dict[str, Any] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-def draw(title: str, diagram: Diagram, timeline: Timeline | None, file_format: str) -> bytes:
-    picture = io.BytesIO()
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        figure = make_figure(title, diagram, timeline)
-        figure.savefig(picture, format=file_format, metadata=_UNDATED[file_format])
-    if any("missing from font" in str(warning.message) for warning in caught):
-        notice("the font lacks some characters of the names: they are drawn as boxes")
-    return _with_palette(picture) if file_format == "png" else picture.getvalue()
+def as_file(figure: Figure, suffix: str) -> bytes:
+    """These pictures have few colours, so a palette halves a PNG."""
+    with matplotlib.rc_context(_STYLE):
+        picture = rendered(figure, suffix)
+    if suffix.lower() != ".png":
+        return picture
+    small = io.BytesIO()
+    image = Image.open(io.BytesIO(picture)).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
+    image.save(small, "png", optimize=True)
+    return small.getvalue()
 
 
 class _ShownFigure(Figure):
     """A notebook shows it, though pyplot does not know it."""
 
     def _repr_png_(self) -> bytes:
-        picture = io.BytesIO()
-        self.savefig(picture, format="png")
-        return picture.getvalue()
+        return rendered(self)
 
     def draw(self, renderer: Any) -> None:
         with matplotlib.rc_context(_STYLE):  # tick labels are made only now
             super().draw(renderer)
-
-
-def _with_palette(png: io.BytesIO) -> bytes:
-    """These pictures have few colours, and a palette halves the file."""
-    small = io.BytesIO()
-    image = Image.open(png).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
-    image.save(small, "png", optimize=True)
-    return small.getvalue()
 
 
 @matplotlib.rc_context(_STYLE)

@@ -1,6 +1,6 @@
 """One-file HTML reports. They hold no script, link, date or timing."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from tools.pictures.charts import text
 from tools.pictures.diagram import HEIGHT, WIDTH, Diagram, lay_out
 
 TRAIN_REPORT, EVAL_REPORT = "report.html", "eval.html"
+Confusion = Mapping[str, Mapping[str, int]]  # by truth, and then by answer
 _MOST_LISTED = 16  # values of an array; a longer one shows its shape and a digest
 _STYLE = """
 body{font:15px/1.45 system-ui,sans-serif;color:#1b1b24;background:#fff;max-width:62rem;
@@ -18,6 +19,7 @@ h1{margin-bottom:0}h2{font-size:1.1rem;margin:2rem 0 .4rem}p{color:#555c68;margi
 section{overflow-x:auto}svg{max-width:100%;height:auto}
 table{border-collapse:collapse;font-variant-numeric:tabular-nums}
 th,td{padding:.25rem .7rem;border-bottom:1px solid #e3e6ea;text-align:right}
+td{white-space:nowrap}.settings td{white-space:normal}
 th:first-child,.settings td{text-align:left}tbody th{font-weight:400}
 .settings th{font-weight:600;vertical-align:top}.settings span{margin-right:1.2em;
 display:inline-block}.settings i{color:#555c68;font-style:normal}
@@ -43,26 +45,29 @@ def table_section(title: str, rows: Sequence[Sequence[object]], note: str = "") 
     return section(title, note, _table(rows[0], body))
 
 
-def confusion_section(title: str, confusion: Mapping[str, Mapping[str, int]]) -> str:
+def numbered(confusion: Confusion) -> tuple[list[str], list[tuple[str, str, list[int]]]]:
+    """The answers, and for each row its truth, its title and its count of each answer."""
     answers = list(next(iter(confusion.values())))
     number = {answer: at for at, answer in enumerate(answers, 1)}
+    rows = []
+    for truth in dict.fromkeys([*answers, *confusion]):
+        counts = [confusion.get(truth, {}).get(answer, 0) for answer in answers]
+        rows.append((truth, f"{number.get(truth, ''):>2} {truth}", counts))
+    return answers, rows
 
-    def cells(truth: str) -> str:
-        counts = confusion.get(truth, {})
-        total, found = sum(counts.values()), []
-        for answer in answers:
-            if count := counts.get(answer):
-                colour = "35,128,107" if answer == truth else "209,38,59"
-                shade = f"background:rgba({colour},{0.08 + 0.5 * count / total:.2f})"
-                found.append(f'<td style="{shade}">{count}</td>')
-            else:
-                found.append("<td>·</td>")
-        return "".join(found)
 
-    truths = [*answers, *(truth for truth in confusion if truth not in number)]
-    rows = ((f"{number.get(truth, '')} {truth}", cells(truth)) for truth in truths)
+def confusion_section(title: str, confusion: Confusion) -> str:
+    answers, rows = numbered(confusion)
+
+    def cells(truth: str, counts: list[int]) -> Iterator[str]:
+        for answer, count in zip(answers, counts, strict=True):
+            colour = "35,128,107" if answer == truth else "209,38,59"
+            shade = count and f"background:rgba({colour},{0.08 + 0.5 * count / sum(counts):.2f})"
+            yield f'<td style="{shade}">{count}</td>' if count else "<td>·</td>"
+
+    body = ((name, "".join(cells(truth, counts))) for truth, name, counts in rows)
     note = "Rows are the truth and columns the answers; the shade is the share of the row."
-    return section(title, note, _table(["", *number.values()], rows, "confusion"))
+    return section(title, note, _table(["", *range(1, len(answers) + 1)], body, "confusion"))
 
 
 def _svg(diagram: Diagram) -> str:

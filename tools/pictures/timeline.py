@@ -1,15 +1,17 @@
 """Chooses the panels for a graph, and streams a source through it into them."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 from nodes.forecast import Forecast
 from nodes.spll import Spll
 from runtime.engine.backends import HOST, Backend, Processor
 from runtime.errors import InputError, SpikelineError, notice
 from runtime.graph.plan import Plan, make_plan
-from runtime.graph.untrained import independent_of, untrained
+from runtime.graph.trainings import check_models
+from runtime.graph.untrained import independent_of, runnable_part, untrained
 from runtime.graph.validation import INPUT, Graph, validate
 from runtime.io.feed import at_graph_rate, first_ticks, in_pieces, pass_on
 from runtime.io.source import Gap, Source
@@ -24,62 +26,60 @@ _MOST_CHANNELS = 12
 _SILENCE = 10.0  # seconds that a device may send nothing
 
 
-def glimpse(graph: Graph) -> float:
-    """How many seconds of an endless source make a legible picture."""
-    horizons = [e.node.horizon for e in graph.nodes.values() if isinstance(e.node, Forecast)]
-    if horizons:
-        return 100 * max(horizons)
-    rate = graph.input.rate
-    return max(min(20.0, 44_000 / rate), 200 / rate)
+class Timeline(NamedTuple):
+    panels: list[Panel]
+    ticks: int
+    rate: float
 
 
-class Timeline:
-    """The part of a graph that can run, with a panel for each stream worth seeing."""
-
-    def __init__(self, graph: Graph, backend: Backend = HOST) -> None:
-        names = independent_of(graph, untrained(graph))
-        graph = _with_detectors(graph, names)
-        plan = make_plan(graph.only(independent_of(graph, untrained(graph))))
-        self.panels = [panel for name in names for panel in _panels(plan, name, graph.outputs)]
-        if len(self.panels) > MOST_PANELS:
-            notice(f"drawing {MOST_PANELS} of {len(self.panels)} panels: the first and the last")
-            del self.panels[MOST_PANELS // 2 : -MOST_PANELS // 2]
-        self._plan, self._backend, self.ticks = plan, backend, 0
-        self.rate = graph.input.rate
-
-    def run(self, source: Source, seconds: float | None, stop: Stop) -> None:
-        with self._backend.open(self._plan) as engine:
-            self._run(engine, source, seconds, stop)
-
-    def _run(self, engine: Processor, source: Source, seconds: float | None, stop: Stop) -> None:
-        heard = time.monotonic()
-        blocks = at_graph_rate(source, self._plan.graph.input)
-        if seconds:
-            blocks = first_ticks(blocks, max(round(seconds * self.rate), 1))
-        for block in in_pieces(blocks, self._plan.block):
-            if isinstance(block, Gap):
-                self._add(pass_on(engine, block), source)
-            elif len(block):
-                self._add(engine.process_view(block), source)
-                heard = time.monotonic()
-            elif source.paced and time.monotonic() - heard > _SILENCE:
-                if not self.ticks:
-                    raise SpikelineError(f"{source.name}: no sample came in {_SILENCE:g} s")
-                notice(f"{source.name} fell silent: drawing what came")
-                break
-            self.ticks = engine.tick
-            stop.deferred = self.ticks > 0  # from here on, Ctrl-C draws what has come
-            if stop.requested:
-                break
-        if not self.ticks:
-            raise InputError(f"{source.name}: there are no samples to draw")
-        self._add(engine.finish(), source)
-        for warning in self._plan.warnings(engine.counters):
+def run_timeline(
+    graph: Graph,
+    opener: Callable[[], Source],
+    seconds: float | None,
+    backend: Backend = HOST,
+    stop: Stop | None = None,
+) -> Timeline:
+    """Runs the part of a graph that is trained, with a panel for each stream worth seeing."""
+    names = independent_of(graph, untrained(graph))
+    plan = make_plan(runnable_part(_with_detectors(graph, names)))
+    check_models(runnable_part(graph), backend.identity)
+    shown = [panel for name in names for panel in _panels(plan, name, graph.outputs)]
+    if len(shown) > MOST_PANELS:
+        notice(f"drawing {MOST_PANELS} of {len(shown)} panels: the first and the last")
+        del shown[MOST_PANELS // 2 : -MOST_PANELS // 2]
+    # The source last, or a device's samples would pile up while the kernels compile.
+    with backend.open(plan) as engine, opener() as source:
+        for outputs in _outputs(engine, plan, source, seconds, stop or Stop()):
+            for panel in shown:
+                panel.add(outputs, source.truth)
+        for warning in plan.warnings(engine.counters):
             notice(warning)
+        return Timeline(shown, engine.tick, engine.rate)
 
-    def _add(self, outputs: panels.Outputs, source: Source) -> None:
-        for panel in self.panels:
-            panel.add(outputs, source.truth)
+
+def _outputs(
+    engine: Processor, plan: Plan, source: Source, seconds: float | None, stop: Stop
+) -> Iterator[panels.Outputs]:
+    heard, blocks = time.monotonic(), at_graph_rate(source, plan.graph.input)
+    if seconds:
+        blocks = first_ticks(blocks, max(round(seconds * engine.rate), 1))
+    for block in in_pieces(blocks, plan.block):
+        if isinstance(block, Gap):
+            yield pass_on(engine, block)
+        elif len(block):
+            yield engine.process_view(block)
+            heard = time.monotonic()
+        elif source.paced and time.monotonic() - heard > _SILENCE:
+            if not engine.tick:
+                raise SpikelineError(f"{source.name}: no sample came in {_SILENCE:g} s")
+            notice(f"{source.name} fell silent: drawing what came")
+            break
+        stop.deferred = engine.tick > 0  # from here on, Ctrl-C draws what has come
+        if stop.requested:
+            break
+    if not engine.tick:
+        raise InputError(f"{source.name}: there are no samples to draw")
+    yield engine.finish()
 
 
 def _detectors(name: str, node: Spll) -> str:

@@ -1,21 +1,62 @@
-"""Judges a latency budget at the sensor's pace, and tells who is at fault when it is missed."""
+"""Tries chunk sizes, judges a latency budget, and tells who is at fault when it is missed."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from runtime.quantities import counted
 from tools.profiling.chunk_timing import ChunkTimes
 from tools.profiling.durations import format_us
-from tools.profiling.sweep import Trial, recommended
 
+CHUNKS = 3000  # at each size, so that p99.9 is not simply the maximum
+_LARGEST_UNASKED = 1024
 _ATTEMPTS = 3
 _MARGIN = 1.5  # on the delay that one run showed, since the next run's differs
+Timing = Callable[[int], ChunkTimes]  # at a chunk size
+Trial = dict[str, Any]
 
 
-class Verdict(NamedTuple):
-    chunk: int
-    times: ChunkTimes  # paced, at that size
-    report: dict[str, Any]
+def _trial(timing: Timing, chunk: int) -> Trial:
+    times = timing(chunk)
+    compute = times.compute.summary()
+    return {
+        "chunk": chunk,
+        **compute,
+        "buffering_us": times.period / 1e3,
+        "total_us": times.period / 1e3 + compute["p999_us"],
+        "realtime_factor": times.realtime_factor,
+    }
+
+
+def _meets(total_us: float, realtime_factor: float, budget_us: float) -> bool:
+    """A size that cannot keep up falls ever further behind, however well a short run ends."""
+    return total_us <= budget_us and realtime_factor >= 1
+
+
+def sweep(unpaced: Timing, largest: int, budget_us: float | None) -> list[Trial]:
+    """Powers of two; with a budget, also a bisection above the last one within it."""
+    if budget_us is None:
+        return [_trial(unpaced, 1 << n) for n in range(min(largest, _LARGEST_UNASKED).bit_length())]
+    trials: dict[int, Trial] = {}
+
+    def in_time(chunk: int) -> bool:
+        trial = trials[chunk] = _trial(unpaced, chunk)
+        trial["fits"] = _meets(trial["total_us"], trial["realtime_factor"], budget_us)
+        return trial["total_us"] <= budget_us
+
+    low = 0
+    for chunk in (1 << n for n in range(largest.bit_length())):
+        low = chunk if in_time(chunk) else low
+        if trials[chunk]["buffering_us"] > budget_us:
+            break
+    high = min(2 * low, largest + 1)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if in_time(middle) else (low, middle)
+    return [trials[chunk] for chunk in sorted(trials)]
+
+
+def recommended(trials: list[Trial]) -> int | None:
+    return max((trial["chunk"] for trial in trials if trial["fits"]), default=None)
 
 
 def _tail_us(times: ChunkTimes) -> float:
@@ -23,21 +64,16 @@ def _tail_us(times: ChunkTimes) -> float:
 
 
 def _fits(times: ChunkTimes, budget_us: float) -> bool:
-    """A size that cannot keep up falls ever further behind, however well a short run ends."""
-    return times.period / 1e3 + _tail_us(times) <= budget_us and times.realtime_factor >= 1
+    return _meets(times.period / 1e3 + _tail_us(times), times.realtime_factor, budget_us)
 
 
 def judge(
-    budget_us: float,
-    trials: list[Trial],
-    paced: Callable[[int], ChunkTimes],
-    undisturbed: Callable[[int], ChunkTimes],
-    given: int | None = None,
-) -> Verdict:
+    budget_us: float, trials: list[Trial], paced: Timing, undisturbed: Timing, given: int | None
+) -> tuple[int, ChunkTimes, dict[str, Any]]:
     """Runs the `given` size, or the best of the unpaced `trials`, at the sensor's pace.
 
     After a miss it tries only a size that leaves room for the delay just seen, so that a budget
-    is never met by luck.
+    is never met by luck. Returns the size, its times and the verdict.
     """
     nearest = min(trials, key=lambda t: (max(1 / t["realtime_factor"], 1), t["total_us"]))["chunk"]
     chunk = given or recommended(trials) or nearest
@@ -53,15 +89,10 @@ def judge(
         trial["fits"] = met and trial["chunk"] == chunk
     report = {"budget_us": budget_us, "recommended_chunk": chunk if met else None, "at_fault": None}
     if not met:
-        own = undisturbed(size := given or nearest)
-        report["at_fault"] = "machine" if _fits(own, budget_us) else "graph"
-        report["undisturbed"] = {
-            "chunk": size,
-            "buffering_us": own.period / 1e3,
-            "p999_us": _tail_us(own),
-            "realtime_factor": own.realtime_factor,
-        }
-    return Verdict(chunk, times, report)
+        own = report["undisturbed"] = _trial(undisturbed, given or nearest)
+        is_able = _meets(own["total_us"], own["realtime_factor"], budget_us)
+        report["at_fault"] = "machine" if is_able else "graph"
+    return chunk, times, report
 
 
 def as_text(report: dict[str, Any]) -> str:

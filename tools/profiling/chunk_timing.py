@@ -46,11 +46,16 @@ class ChunkTimes:
         return self.period * self.compute.count / max(self.compute.total, 1)
 
 
-def warm_up(engine: Processor, spool: Spool, chunk: int) -> None:
-    count = int(np.clip(WARM_UP_SECONDS * spool.rate / chunk, *WARM_UP_CHUNKS))
-    for batch in spool.batches(chunk, count):
-        for samples in batch:
-            engine.process_view(samples)
+def time_size(
+    engine: Processor, spool: Spool, chunk: int, *, least: int = 0, paced: bool = False
+) -> ChunkTimes:
+    """Warms up, and then times the spool in chunks of one size, round and round for `least`."""
+    warming = int(np.clip(WARM_UP_SECONDS * spool.rate / chunk, *WARM_UP_CHUNKS))
+    for samples in chain.from_iterable(spool.batches(chunk, warming)):
+        engine.process_view(samples)
+    engine.reset()
+    batches = spool.batches(chunk, max(least, spool.ticks // chunk))
+    return time_chunks(engine, batches, 1e9 * chunk / spool.rate, paced=paced)
 
 
 def time_chunks(

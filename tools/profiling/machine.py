@@ -1,5 +1,6 @@
-"""Names the machine that a figure was measured on."""
+"""The machine that a figure is measured on, and the memory that a process holds there."""
 
+import mmap
 import platform
 from pathlib import Path
 
@@ -16,3 +17,11 @@ def machine() -> str:
     }
     processor += next((f" with {name}" for flag, name in _VECTORS.items() if flag in flags), "")
     return f"{processor}, {platform.system()}, Python {platform.python_version()}"
+
+
+def resident_bytes(process: int | str = "self") -> int | None:
+    """None on a system without Linux's /proc."""
+    try:
+        return int(Path(f"/proc/{process}/statm").read_text().split()[1]) * mmap.PAGESIZE
+    except OSError:
+        return None

@@ -1,7 +1,5 @@
 """A profile as a picture: the tail of the chunks' times, each node, and the sweep."""
 
-import io
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -11,7 +9,7 @@ from tools.profiling.report import Report, title
 from tools.tables import printable
 
 
-def draw(report: Report, chunks: ChunkTimes, file_format: str) -> bytes:
+def draw(report: Report, chunks: ChunkTimes) -> Figure:
     extras = [panel for panel, key in ((_nodes, "nodes"), (_sweep, "sweep")) if report.get(key)]
     panels = 1 + len(extras)
     height = float(np.clip(0.25 * len(report["nodes"]), 4.6, 30))
@@ -24,9 +22,7 @@ def draw(report: Report, chunks: ChunkTimes, file_format: str) -> bytes:
     for panel in axes:
         panel.grid(alpha=0.3)
         panel.legend(fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2)
-    picture = io.BytesIO()
-    figure.savefig(picture, format=file_format)
-    return picture.getvalue()
+    return figure
 
 
 def _tail(axes: Axes, report: Report, chunks: ChunkTimes) -> None:

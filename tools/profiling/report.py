@@ -8,9 +8,8 @@ from runtime.quantities import counted
 from tools.profiling import budget, neurobench
 from tools.profiling.chunk_timing import ChunkTimes
 from tools.profiling.durations import format_us
-from tools.profiling.machine import machine
+from tools.profiling.machine import machine, resident_bytes
 from tools.profiling.node_timing import NodeTimes
-from tools.profiling.resident import resident_bytes
 from tools.tables import printable, table
 
 JSON_VERSION = 1

@@ -1,19 +1,38 @@
-"""A report as text, as JSON and as files."""
+"""Runs a paper's experiments, and gives the report as text, as JSON and as files."""
 
-import io
+import importlib
+import pkgutil
 from pathlib import Path
 from typing import cast
 
 import orjson
+from threadpoolctl import threadpool_limits
 
+import tools.reproduce
 from runtime.disk.files import check_file
 from runtime.disk.folders import replace_folder
+from runtime.errors import InputError, suggest
 from runtime.extras import import_extra
+from tools.pictures.rendering import rendered
 from tools.progress import SHOWN
-from tools.reproduce.report import Cell, Report, Table
+from tools.reproduce.report import Cell, Report, Settings, Table
 from tools.tables import table
 
 JSON_VERSION = 1
+
+
+def run_paper(name: str, settings: Settings, out: Path | None) -> Report:
+    """`one-spike` is `tools.reproduce.one_spike`. A mistake in `out` costs no minutes."""
+    modules = pkgutil.iter_modules(tools.reproduce.__path__)
+    papers = {module.name.replace("_", "-"): module.name for module in modules if module.ispkg}
+    if name not in papers:
+        raise InputError(f"no paper is called '{name}'; {suggest(name, papers)}")
+    if out:
+        import_extra("matplotlib", "plot", "--out draws figures, and")
+        check_file(out / f"{name}.json")
+    paper = importlib.import_module(f"tools.reproduce.{papers[name]}")
+    with threadpool_limits(1):  # the matrices are small: more threads only wait for each other
+        return paper.run(settings)
 
 
 def as_json(name: str, seed: int, quick: bool, report: Report) -> str:
@@ -49,21 +68,14 @@ def print_report(report: Report) -> None:
             print(f"{key}: {text}")
 
 
-def prepare_folder(folder: Path, name: str) -> None:
-    """Make sure that figures can be drawn and written."""
-    import_extra("matplotlib", "plot", "--out draws figures, and")
-    check_file(folder / f"{name}.json")
-
-
 def write_files(folder: Path, name: str, document: str, report: Report) -> None:
     from matplotlib.figure import Figure
 
     files = {f"{name}.json": f"{document}\n".encode()}
     for key, draw in report.figures.items():
-        figure, picture = Figure(figsize=(7, 4), dpi=100, layout="constrained"), io.BytesIO()
+        figure = Figure(figsize=(7, 4), dpi=100, layout="constrained")
         draw(figure)
-        figure.savefig(picture, format="png")
-        files[f"{name}-{key}.png"] = picture.getvalue()
+        files[f"{name}-{key}.png"] = rendered(figure)
     replace_folder(folder, files)
     for file in files:
         SHOWN.say(f"wrote {folder / file}")

@@ -54,6 +54,13 @@ def test_noise_pacing_plot_and_trace(cli, graph, tmp_path):
         assert all(a["ts"] + a["dur"] <= b["ts"] for a, b in itertools.pairwise(slices))
 
 
+def test_a_name_that_the_font_lacks_is_a_notice(cli, graph, tmp_path, recwarn):
+    graph.write_text(GRAPH.replace("$a^$", "符号"), encoding="utf-8")
+    result = cli("profile", graph, "--duration", "100ms", "--plot", tmp_path / "p.PNG")
+    assert result.status == 0 and "the font lacks" in result.err
+    assert not [each for each in recwarn if "font" in str(each.message)]
+
+
 @pytest.fixture
 def late_wake_ups(monkeypatch):
     """A made clock, by which work takes no time and every sleep ends 7 ms late."""

@@ -7,10 +7,9 @@ import pytest
 from runtime.errors import InputError
 from runtime.io.source import Gap
 from tools.profiling import spool as spooling
-from tools.profiling.budget import judge
-from tools.profiling.chunk_timing import Clock, time_chunks, time_undisturbed
+from tools.profiling.budget import judge, recommended, sweep
+from tools.profiling.chunk_timing import ChunkTimes, Clock, time_chunks, time_undisturbed
 from tools.profiling.durations import Durations, Excerpt
-from tools.profiling.sweep import recommended, sweep
 
 MS = 1_000_000
 
@@ -77,12 +76,9 @@ def test_an_excerpt_is_bounded_and_keeps_a_late_stall():
 )
 def test_the_largest_chunk_that_fits_and_keeps_up(budget, largest, best):
     def measure(n):
-        return {
-            "chunk": n,
-            "buffering_us": 10 * n,
-            "total_us": 10 * n + 200 + n,
-            "realtime_factor": 10 * n / (200 + n),
-        }
+        times = ChunkTimes(10_000 * n)
+        times.add(np.array([[0, 0, 1000 * (200 + n)]]))
+        return times
 
     # Sizes under 23 do not keep up: at 500, only sizes between two powers of two fit.
     assert recommended(sweep(measure, largest, budget)) == best
@@ -129,16 +125,10 @@ class Machine(Board):
             self, self.spool.batches(size), size * 1e5, paced=paced, clock=self.clock
         )
 
-    def trial(self, size):
-        times = self.times(size, paced=False)
-        total = 100 * size + times.compute.summary()["p999_us"]
-        keys = {"buffering_us": 100 * size, "realtime_factor": times.realtime_factor}
-        return {"chunk": size, "total_us": total, **keys}
-
     def verdict(self, given=None):
-        self.trials = sweep(self.trial, 3000, 2000)
+        self.trials = sweep(partial(self.times, paced=False), 3000, 2000)
         alone = partial(time_undisturbed, self, self.spool, clock=self.clock)
-        return judge(2000, self.trials, self.times, alone, given).report
+        return judge(2000, self.trials, self.times, alone, given)[2]
 
 
 def test_a_budget_leaves_room_for_late_wake_ups():

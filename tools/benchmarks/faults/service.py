@@ -2,7 +2,6 @@
 
 import contextlib
 import fcntl
-import mmap
 import os
 import resource
 import socket
@@ -10,6 +9,8 @@ import subprocess
 import threading
 from pathlib import Path
 from typing import IO
+
+from tools.profiling.machine import resident_bytes
 
 
 class Service:
@@ -79,9 +80,8 @@ class Service:
 
     def usage(self) -> tuple[int, int]:
         """Resident bytes and open files."""
-        place = Path(f"/proc/{self.process.pid}")
-        pages = int((place / "statm").read_text().split()[1])
-        return pages * mmap.PAGESIZE, len(list((place / "fd").iterdir()))
+        pid = self.process.pid
+        return resident_bytes(pid) or 0, len(list(Path(f"/proc/{pid}/fd").iterdir()))
 
     def stop(self) -> None:
         self.reading.set()

@@ -38,9 +38,7 @@ class Task:
             "bins": {"type": "bins", "in": "lif", "window": window, **trigger},
             "answer": {"type": "readout", "in": "bins", "shrinkage": 0.01},
         }
-        return load_graph(
-            {"version": 1, "input": {"rate": self.rate}, "nodes": nodes, "outputs": "answer"}
-        )
+        return load_graph({"input": {"rate": self.rate}, "nodes": nodes, "outputs": "answer"})
 
     def end_to_end(self, drawn: Sequence[Event]) -> Recording:
         """With no gaps, so that regular windows fall on the waveforms."""

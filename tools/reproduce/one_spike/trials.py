@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from runtime.engine.engine import Engine, make_engine
+from runtime.graph.input import GraphInput
 from runtime.graph.plan import make_plan
 from runtime.graph.validation import Graph
 from runtime.streams import Floats
 from tools.data.recordings import Recording
 from tools.stimuli.events import labelled_stream
 from tools.stimuli.families import FAMILIES, stimuli
+from tools.training.samples import samples_of
 
 RATE = 5000
 MARGIN = 500  # ticks of gap on either side of a trial: the shortest gap, and time to settle
@@ -41,8 +43,7 @@ def draw_stream(
 
 
 def cut_out(stream: Recording) -> Trials:
-    with stream.open() as source:
-        samples = np.concatenate(list(source.blocks()))[:, 0]  # type: ignore[arg-type]
+    samples = samples_of(stream, GraphInput(rate=RATE))[:, 0]
     spans = np.rint(np.column_stack([stream.labels.starts, stream.labels.ends]) * RATE).astype(int)
     return Trials(stream, np.array([samples[a - MARGIN : b + MARGIN] for a, b in spans]))
 

@@ -9,10 +9,10 @@ import numpy as np
 from runtime.errors import InputError, notice
 from runtime.io.files.formats import open_file
 from runtime.io.source import Gap, Samples, SourceRequest
+from runtime.quantities import DAY, MONTH
 from tools.stimuli import mackey_glass
 
 RATE = 1000.0
-MONTH, DAY = 30.436875 * 86400, 86400
 # The file's column, its time step, and a horizon in steps at which persistence fails.
 REAL = {
     "sunspots": ("Sunspots", MONTH, 36),

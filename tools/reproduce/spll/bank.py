@@ -15,14 +15,9 @@ PAPER: dict[str, Any] = {"preset": "paper"}
 
 
 def load_bank(rate: float, channels: int = 1, **parameters: Any) -> Engine:
-    return runtime.load(
-        {
-            "version": 1,
-            "input": {"rate": rate, "channels": channels, "kind": "spikes"},
-            "nodes": {"loops": {"type": "spll", "in": "input", **parameters}},
-            "outputs": ["loops"],
-        }
-    )
+    rows = {"rate": rate, "channels": channels, "kind": "spikes"}
+    loops = {"type": "spll", "in": "input", **parameters}
+    return runtime.load({"input": rows, "nodes": {"loops": loops}, "outputs": "loops"})
 
 
 def count_spikes(engine: Engine, trains: NDArray[Any], units: int) -> NDArray[np.float64]:

@@ -6,7 +6,7 @@ from itertools import permutations
 import numpy as np
 
 import runtime
-from runtime.engine.outputs import Spikes, concatenate
+from runtime.engine.outputs import concatenate
 from runtime.parameters import Array
 from tools.identification.exact import Encoder, Periodic, encode, filtered_spikes
 from tools.identification.least_squares import Undetermined, weights_of
@@ -80,21 +80,16 @@ class OneLayer:
     def streamed(self, examples: int) -> list[Example]:
         """The same inputs, sampled, through the engine's `mix` and `tem`."""
         rate = 2 * BAND * OVERSAMPLING
-        graph = {
-            "version": 1,
-            "input": {"rate": rate, "channels": INPUTS},
-            "nodes": {
-                "mix": {"type": "mix", "in": "input", "weights": self.weights.tolist()},
-                "tem": {"type": "tem", "in": "mix", **LAYER._asdict()},
-            },
-            "outputs": ["tem"],
+        nodes = {
+            "mix": {"type": "mix", "in": "input", "weights": self.weights},
+            "tem": {"type": "tem", "in": "mix", **LAYER._asdict()},
         }
+        graph = {"input": {"rate": rate, "channels": INPUTS}, "nodes": nodes, "outputs": "tem"}
         seen = []
         for signal in self.signals[:examples]:
             samples = signal.values(np.arange(rate + 1) / rate).astype(np.float32)
             engine = runtime.load(graph)
             spikes = concatenate([engine.process(samples)["tem"], engine.finish()["tem"]])
-            assert isinstance(spikes, Spikes)
             trains = [spikes.times[spikes.units == unit] for unit in range(OUTPUTS)]
             seen.append(Example(sampled_integral(samples, rate), trains))
         return seen

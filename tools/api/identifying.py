@@ -1,6 +1,6 @@
-"""Finds the layer of a graph that is to be identified, and the settings that come of it."""
+"""Identifies a layer of a graph from its spikes, and saves the weights."""
 
-from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from runtime.errors import InputError, suggest
 from runtime.graph.plan import Plan, make_plan
 from runtime.graph.validation import Graph
+from runtime.parallel import one_blas_thread
 from runtime.parameters import Array
 from tools.identification.evidence import Evidence
 from tools.identification.exact import Encoder
@@ -15,18 +16,36 @@ from tools.identification.least_squares import Solution, Undetermined, weights_o
 from tools.identification.lif_layer import LifLayer
 from tools.identification.tem_layer import Example, recover_layer, sampled_integral
 from tools.identification.two_layers import recover_two_layers
+from tools.training.saving import check_destination, save_graph
 
 Goal = Literal["weights", "gains", "targets"]
+Identified = tuple[dict[str, Any], dict[str, Solution]]  # the new settings, and each neuron's fit
 SMOOTH = 5  # the degree of the spline through a band-limited input
 
 
-@dataclass(frozen=True)
-class Identified:
-    settings: dict[str, Any]
-    solutions: dict[str, Solution]
+def identify(
+    graph: Graph,
+    evidence: Evidence,
+    out: Path,
+    node: str | None,
+    goal: Goal,
+    period: float | None,
+    harmonics: int | None,
+) -> tuple[Path, dict[str, Solution]]:
+    """Saves the graph with the weights that were found. Returns it, and each neuron's fit."""
+    check_destination(graph, out)
+    name = _spiking_node(graph, node)
+    with one_blas_thread():
+        if graph.nodes[name].type == "lif":
+            settings, solutions = _lif(graph, name, evidence, goal)
+        elif goal != "weights":
+            raise InputError(f"--fit {goal} is for a lif, and '{name}' is a tem")
+        else:
+            settings, solutions = _tem(graph, name, evidence, period, harmonics)
+    return save_graph(graph.changed(settings), out), solutions
 
 
-def spiking_node(graph: Graph, name: str | None) -> str:
+def _spiking_node(graph: Graph, name: str | None) -> str:
     names = [each for each, entry in graph.nodes.items() if entry.type in ("lif", "tem")]
     if not names:
         raise graph.file.error(
@@ -37,7 +56,7 @@ def spiking_node(graph: Graph, name: str | None) -> str:
     return name or names[-1]
 
 
-def identify_lif(graph: Graph, name: str, evidence: Evidence, goal: Goal) -> Identified:
+def _lif(graph: Graph, name: str, evidence: Evidence, goal: Goal) -> Identified:
     node: Any = graph.nodes[name].node
     source = make_plan(graph.only([name])).joined(graph.nodes[name].inputs)
     examples = [
@@ -56,7 +75,7 @@ def identify_lif(graph: Graph, name: str, evidence: Evidence, goal: Goal) -> Ide
     }
     if goal == "gains" and node.inhibition is not None:
         settings[f"{name}.inhibition"] = np.maximum(found * layer.tables.inhibition, 0)
-    return Identified(settings, solutions)
+    return settings, solutions
 
 
 def _before(graph: Graph, name: str, kind: str) -> str | None:
@@ -71,7 +90,7 @@ def _encoders(plan: Plan, tem: str) -> list[Encoder]:
     return list(map(Encoder, *(np.broadcast_to(node[key], width) for key in Encoder._fields)))
 
 
-def identify_tem(
+def _tem(
     graph: Graph, name: str, evidence: Evidence, period: float | None, harmonics: int | None
 ) -> Identified:
     mix = _before(graph, name, "mix")
@@ -83,7 +102,7 @@ def identify_tem(
     outer = _encoders(plan, name)
     if plan.joined(graph.nodes[mix].inputs).kind == "signal":
         solutions = _one_layer(evidence.read(graph, mix, name, len(outer)), rate, outer)
-        return Identified({f"{mix}.weights": weights_of(solutions)}, solutions)
+        return {f"{mix}.weights": weights_of(solutions)}, solutions
     hidden = _before(graph, mix, "tem")
     first = _before(graph, hidden, "mix") if hidden else None
     if not (hidden and first and period and harmonics):
@@ -97,8 +116,7 @@ def identify_tem(
     recorded = evidence.read(graph, first, name, len(outer))
     examples = [Example(sampled_integral(x, rate, SMOOTH), spikes) for x, spikes in recorded]
     found = recover_two_layers(examples, inner[0], outer[0], len(inner), period, harmonics)
-    settings = {f"{first}.weights": found.first, f"{mix}.weights": found.second}
-    return Identified(settings, found.solutions)
+    return {f"{first}.weights": found.first, f"{mix}.weights": found.second}, found.solutions
 
 
 def _one_layer(
