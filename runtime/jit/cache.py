@@ -8,7 +8,7 @@ from types import FunctionType
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 
 from runtime.errors import notice
 
@@ -29,7 +29,16 @@ def cached(function: Any, scope: dict[str, Any], kernel: FunctionType, options: 
     return dispatcher
 
 
+class _Entry(CompileResultCacheImpl):
+    def reduce(self, result: Any) -> Any:
+        # Naming the Python globals of numba's own helpers, which use none, would import them too.
+        *parts, scopes = super().reduce(result)
+        return *parts, tuple(s for s in scopes if not s.globals["__name__"].startswith("numba."))
+
+
 class _KernelCache(FunctionCache):
+    _impl_class = _Entry
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         # The base class first imports all that numba can compile, scipy too: a third of a second
         # that finished machine code does not need.
