@@ -25,16 +25,18 @@ from firmware_bridge.c_export.number_types import (
     wrapped,
 )
 from firmware_bridge.c_export.values import Scalar, Untranslatable, literal
+from runtime.kernels import inline
 
 APPLY: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv,
-    "//": operator.floordiv, "%": operator.mod, "**": operator.pow,
+    "//": operator.floordiv, "%": operator.mod,
     "&": operator.and_, "|": operator.or_, "^": operator.xor,
     "<<": operator.lshift, ">>": operator.rshift,
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
     "==": operator.eq, "!=": operator.ne,
 }  # fmt: skip
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+EXACT_IN_DOUBLE = Span(-(2**53), 2**53)
 
 
 def folded(value: Scalar) -> Scalar:
@@ -99,20 +101,38 @@ def _span_after(sign: str, a: Span, b: Span) -> Span:
     return Span(0 if min(a.low, b.low) >= 0 else -size, size - 1)
 
 
+def _float_type(a: Scalar, b: Scalar) -> str:
+    """That in which numba works on these two as floats. Unlike numpy, it widens for a uint16."""
+    is_single = unified(a.type, b.type) == FLOAT and "uint16" not in (a.type, b.type)
+    return FLOAT if is_single else DOUBLE
+
+
+@inline
+def _host_power(a: Any, b: Any) -> Any:
+    return a**b
+
+
+def _power(a: Scalar, b: Scalar) -> Scalar:
+    """numba works it out, for its powers round and wrap unlike Python's, and `2 ** -n` is 0."""
+    if a.value is None or b.value is None:
+        raise Untranslatable("`**` on a variable, where C needs a product such as `x * x`")
+    if b.type in FLOATS:
+        type = _float_type(a, b)
+    else:
+        type = a.type if a.type in FLOATS else binary("*", a, b).type
+    return literal(_host_power(*(np.dtype(x.type).type(x.value) for x in (a, b))), type)
+
+
 def binary(sign: str, a: Scalar, b: Scalar) -> Scalar:
-    are_known = a.value is not None and b.value is not None
     if sign == "**":
-        if not are_known:
-            raise Untranslatable("`**` on a variable, where C needs a product such as `x * x`")
-        return literal(a.value**b.value)
+        return _power(a, b)
     if sign == "/" or a.type in FLOATS or b.type in FLOATS:
         if sign not in ("+", "-", "*", "/"):
             raise Untranslatable(f"`{sign}` on floats")
-        type = unified(a.type, b.type)
-        type = type if type in FLOATS else DOUBLE
+        type = _float_type(a, b)
         a, b = converted(a, type), converted(b, type)
         with np.errstate(all="ignore"):
-            if are_known:
+            if a.value is not None and b.value is not None:
                 return literal(APPLY[sign](a.value, b.value))
         return _made(sign, type, None, a, b)
     is_shift = sign in ("<<", ">>")
@@ -155,8 +175,10 @@ def _is_float32(value: Scalar) -> bool:
 
 
 def compare(sign: str, a: Scalar, b: Scalar) -> Scalar:
-    if a.type in FLOATS or b.type in FLOATS:
-        type = FLOAT if a.type == FLOAT and _is_float32(b) else unified(a.type, b.type)
+    # numba also compares a uint64 with a signed number as floats, which shows where both are large.
+    are_large = not any(each.span.within(EXACT_IN_DOUBLE) for each in (a, b))
+    if a.type in FLOATS or b.type in FLOATS or (are_large and unified(a.type, b.type) == DOUBLE):
+        type = FLOAT if a.type == FLOAT and _is_float32(b) else _float_type(a, b)
         a, b = converted(a, type), converted(b, type)
         if a.value is not None and b.value is not None:
             return literal(APPLY[sign](a.value, b.value))

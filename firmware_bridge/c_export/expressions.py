@@ -4,9 +4,10 @@ import ast
 import builtins
 import contextlib
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from types import ModuleType
 from typing import Any
 
@@ -26,7 +27,15 @@ from firmware_bridge.c_export.number_types import (
     Span,
     span_of,
 )
-from firmware_bridge.c_export.values import Array, Group, Scalar, Untranslatable, Value, literal
+from firmware_bridge.c_export.values import (
+    Array,
+    Group,
+    Lost,
+    Scalar,
+    Untranslatable,
+    Value,
+    literal,
+)
 from runtime import kernel_math, kernel_spikes
 
 SIGNS: dict[type, str] = {
@@ -51,12 +60,23 @@ def address(array: Array) -> Scalar:
     return Scalar("array", array.type, array.span, array.indices, of=array)
 
 
+@cache
+def _as_python_folds(node: ast.expr) -> object:
+    """Arithmetic on bare numbers, such as `2**-15`, is done by Python before numba sees it."""
+    if not any(isinstance(each, ast.Name) for each in ast.walk(node)):
+        with contextlib.suppress(ArithmeticError, TypeError, ValueError):
+            return eval(ast.unparse(node))
+    return None
+
+
 class Expressions:
     """Of one function. Its statements keep `locals` up to date."""
 
     def __init__(self, function: Any, call: Callable[[Any, Sequence[Value]], Scalar]) -> None:
-        self.locals: dict[str, Value] = {}
+        self.locals: dict[str, Value | Lost] = {}
         self.globals, self._file = function.__globals__, function.__code__.co_filename
+        self.read_unset: set[str] = set()  # the names that it reads where they may have no value
+        self.types: dict[ast.expr | ast.stmt, set[str]] = defaultdict(set)  # that each has had
         self._call_helper = call
 
     @contextlib.contextmanager
@@ -87,14 +107,19 @@ class Expressions:
 
     def value(self, node: ast.expr) -> Value:
         with self.placing(node):
-            return self._value(node)
+            value = self._value(node)
+        if isinstance(value, Scalar):
+            self.types[node].add(value.type)
+        return value
 
     def _value(self, node: ast.expr) -> Value:
         match node:
             case ast.Constant(constant):
                 return literal(constant)
             case ast.Name(name):
-                return self.locals.get(name) or self._named_constant(name)
+                return self._named(name)
+            case ast.BinOp() if (number := _as_python_folds(node)) is not None:
+                return literal(number)
             case ast.Attribute(ast.Name(owner), name) if self._is_module(owner):
                 return literal(getattr(self.globals[owner], name, None))
             case ast.Attribute(owner, name):
@@ -110,6 +135,8 @@ class Expressions:
                 return arithmetic.unary(SIGNS[type(sign)], self.scalar(operand))
             case ast.Compare(first, signs, others) if all(type(s) in SIGNS for s in signs):
                 terms = [self.scalar(term) for term in (first, *others)]
+                if any(term.acts for term in terms[1:-1]):
+                    raise Untranslatable("a helper that writes, in the middle of two comparisons")
                 tests = map(arithmetic.compare, (SIGNS[type(s)] for s in signs), terms, terms[1:])
                 return arithmetic.logic("and", tests)
             case ast.BoolOp(sign, parts):
@@ -143,7 +170,13 @@ class Expressions:
     def _is_module(self, name: str) -> bool:
         return name not in self.locals and isinstance(self.globals.get(name), ModuleType)
 
-    def _named_constant(self, name: str) -> Scalar:
+    def _named(self, name: str) -> Value:
+        if isinstance(value := self.locals.get(name), Lost):
+            raise Untranslatable(f"`{name}` {value.where}")
+        if isinstance(value, Scalar) and value.may_be_unset:
+            self.read_unset.add(name)
+        if value:
+            return value
         if name not in self.globals:
             raise Untranslatable(f"`{name}` where it may have no value")
         return literal(False if self.globals[name] is kernel_math.SIMD else self.globals[name])

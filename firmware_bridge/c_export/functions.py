@@ -4,24 +4,31 @@ It follows the flow, so that at each line it knows every variable's type and spa
 """
 
 import ast
-import contextlib
-import copy
 import functools
 import inspect
 import itertools
 import textwrap
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from types import CodeType
-from typing import Any
+from typing import Any, cast
 
-from firmware_bridge.c_export.arithmetic import COMPARISONS, binary, compare, converted, folded
+from firmware_bridge.c_export.arithmetic import (
+    COMPARISONS,
+    EXACT_IN_DOUBLE,
+    binary,
+    compare,
+    converted,
+    folded,
+)
 from firmware_bridge.c_export.expressions import SIGNS, Expressions, address
+from firmware_bridge.c_export.flow import ZERO, Locals, Way, merged, next_turn
 from firmware_bridge.c_export.number_types import (
     FLOATS,
     INT,
     LONG,
-    UNSIGNED,
+    UNSIGNED_LONG,
     Span,
     span_of,
     unified,
@@ -30,6 +37,7 @@ from firmware_bridge.c_export.values import (
     Array,
     Function,
     Group,
+    Lost,
     Scalar,
     Statement,
     Untranslatable,
@@ -37,12 +45,12 @@ from firmware_bridge.c_export.values import (
     Variable,
     literal,
     read,
+    require_any_order,
 )
 
-Locals = dict[str, Value]
 Body = Sequence[ast.stmt]
-_ZERO = Span(0, 0)
 _ENDLESS = 1 << 64  # turns of a `while`, and the gain of a variable that is not only added to
+_SPENT = Lost("outside the loop that it counts")
 _OPPOSITE = dict(zip(COMPARISONS, (">=", ">", "<=", "<", "!=", "=="), strict=True))
 
 
@@ -85,40 +93,30 @@ def _parsed(code: CodeType) -> ast.FunctionDef:
     return ast.increment_lineno(tree, first - 1)
 
 
-def _times_set(name: str, body: Body) -> int:
-    names = (node for each in body for node in ast.walk(each) if isinstance(node, ast.Name))
-    return sum(node.id == name and isinstance(node.ctx, ast.Store) for node in names)
+@functools.cache
+def _times_set(within: ast.AST) -> Counter[str]:
+    names = (node for node in ast.walk(within) if isinstance(node, ast.Name))
+    return Counter(node.id for node in names if isinstance(node.ctx, ast.Store))
 
 
-def _either(a: Scalar, b: Scalar) -> Scalar:
-    type = unified(a.type, b.type)
-    return Scalar(a.op, type, span_of(type) if type in FLOATS else a.span | b.span, of=a.of)
+def _is_unsigned(value: Value | Lost | None) -> bool:
+    return isinstance(value, Scalar) and value.type[0] == "u"
 
 
 def _set(variable: Variable, value: Scalar) -> Statement:
     return Statement("set", (read(variable, value), value))
 
 
-def _merged(ways: Sequence[Locals]) -> Locals:
-    """What holds where these ways meet. A variable that one of them never set may be anything."""
-    merged = dict(ways[0])
-    for way in ways[1:]:
-        for name in {**merged, **way}:
-            a, b = merged.get(name), way.get(name)
-            if a is not b and isinstance(known := a or b, Scalar):
-                unset = replace(known, span=span_of(known.type))
-                merged[name] = _either(*(e if isinstance(e, Scalar) else unset for e in (a, b)))
-            elif a is not b:
-                merged.pop(name, None)
-    return merged
-
-
-def _widened(span: Span, needed: Span, type: str) -> Span:
-    """Moves the ends that must move in great strides, so that a loop soon settles."""
-    limits = (_ZERO, span_of(INT), span_of(UNSIGNED), span_of(LONG), span_of(type))
-    wanted, ends = span | needed, [span, *limits]
-    low = max(each.low for each in ends if each.low <= wanted.low)
-    return Span(low, min(each.high for each in ends if each.high >= wanted.high))
+def _counter_type(limits: Sequence[Scalar]) -> str:
+    """numba counts in the widest type of the limits, of at least 32 bits."""
+    if all(each.type[0] == "u" for each in limits):
+        return UNSIGNED_LONG
+    types = [each.type for each in limits]
+    if LONG in types[:2]:
+        types = [LONG if type == UNSIGNED_LONG else type for type in types]
+    if (type := functools.reduce(unified, types, INT)) in FLOATS:
+        raise Untranslatable("a range of floats, or of mixed signs; cast its limits to np.int64")
+    return type
 
 
 class _Function(Expressions):
@@ -127,11 +125,13 @@ class _Function(Expressions):
         self._storage = getattr(function, "c_storage", "static")
         self._functions, self._tree = functions, _parsed(function.__code__)
         self._variables: dict[object, Variable] = {}
-        self._results: list[Scalar] = []
-        self._is_reached = True
+        self._kinds: dict[str, set[str]] = defaultdict(set)  # of the numbers that each name holds
+        self._returns: list[Way] = []  # with the results as their variables
+        self._is_reached = self._is_taken = self._loops_go_round = True
+        self._turns_signed = False  # whether a loop may have made an unsigned variable signed
         # In the innermost loop: what one turn can add to each variable, and its ways out.
         self._gains: dict[str, Span] = {}
-        self._jumps: dict[str, list[Locals]] = {}
+        self._jumps: dict[str, list[Way]] = {}
 
     def _variable(self, name: str, *purpose: object) -> Variable:
         return self._variables.setdefault((name, *purpose), Variable(name))
@@ -144,20 +144,62 @@ class _Function(Expressions):
                 parameters.append(given)
             elif isinstance(given, Scalar):
                 parameters.append(self._variable(name))
-                given = replace(read(self._variable(name), given), value=None)
+                given = replace(self._holding(name, given), value=None)
             self.locals[name] = given
         is_bound = any(isinstance(each, Group) for each in arguments)
         name = f"{self._functions.node if is_bound else 'do'}_{self._tree.name}"
         summary = (ast.get_docstring(self._tree) or "").partition("\n")[0]
-        body = self._block(self._tree.body)
-        return Function(name, parameters, is_bound, self._storage, summary, body, self._results)
+        start, body = dict(self.locals), self._block(self._tree.body)
+        self._meet(self._returns or [Way({}, True)])
+        with self.placing(self._tree):
+            results = [cast(Scalar, self._named(key)) for key in self.locals]
+        if self._turns_signed:
+            self._require_one_sign(start)
+        return Function(name, parameters, is_bound, self._storage, summary, body, results)
+
+    def _require_one_sign(self, start: Locals) -> None:
+        """numba first types it all as if no loop went round, and later only widens those types.
+
+        What is a uint64 at first and an int64 later thus ends as a float.
+        """
+        self._loops_go_round = False
+        self._meet([Way(start, False)])
+        self._block(self._tree.body)
+        for node in (node for node, types in self.types.items() if {LONG, UNSIGNED_LONG} <= types):
+            with self.placing(node):
+                raise Untranslatable("a number that a loop turns signed; begin it as an np.int64")
+
+    def _here(self) -> list[Way]:
+        return [Way(dict(self.locals), self._is_taken)] if self._is_reached else []
+
+    def _meet(self, ways: Sequence[Way]) -> None:
+        """Go on from where these ways meet."""
+        self._is_reached = bool(ways)
+        if ways:
+            self.locals, self._is_taken = merged(ways)
 
     def _block(self, nodes: Body) -> list[Statement]:
         statements = []
         for node in itertools.takewhile(lambda _: self._is_reached, nodes):
+            if not self._is_taken:
+                self._note_types(node)
+                continue
             with self.placing(node):
-                statements += self._statement(node)
+                for statement in self._statement(node):
+                    is_store = statement.kind == "set"
+                    place = statement.args[0].args if is_store else ()
+                    require_any_order([*place, *statement.args[is_store:]])
+                    statements.append(statement)
         return statements
+
+    def _note_types(self, node: ast.stmt) -> None:
+        """Of what never runs. It may well use what C lacks, and is then passed over."""
+        here, gains, jumps, self._gains = self._here(), self._gains, self._jumps, {}
+        try:
+            self._statement(node)
+        except Untranslatable:
+            self._meet(here)
+        self._gains, self._jumps = gains, jumps
 
     def _statement(self, node: ast.stmt) -> list[Statement]:
         match node:
@@ -173,7 +215,7 @@ class _Function(Expressions):
                 statements = self._assign(first, self.scalar(value))
                 return statements + [s for t in others for s in self._assign(t, self.scalar(first))]
             case ast.AugAssign(target, sign, value) if type(sign) in SIGNS:
-                return self._update(target, SIGNS[type(sign)], self.scalar(value))
+                return self._update(node, SIGNS[type(sign)], self.scalar(value))
             case ast.If(test, then, otherwise):
                 return self._if(test, then, otherwise)
             case ast.While(test, body, []):
@@ -182,7 +224,7 @@ class _Function(Expressions):
                 return self._for(counter, [*map(self.scalar, limits)], body)
             case ast.Break() | ast.Continue():
                 kind = type(node).__name__.lower()
-                self._jumps[kind].append(dict(self.locals))
+                self._jumps[kind] += self._here()
                 self._is_reached = False
                 return [Statement(kind)]
             case ast.Return(ast.Tuple(values)):
@@ -193,17 +235,25 @@ class _Function(Expressions):
 
     def _return(self, nodes: Sequence[ast.expr]) -> list[Statement]:
         values = [*map(self.scalar, nodes)]
-        found = [read(self._variable("result", n), v) for n, v in enumerate(values)]
-        self._results = [*map(_either, found, self._results or found)]
+        found = (read(self._variable("result", n), v) for n, v in enumerate(values))
+        named: Locals = {f"result {n}": replace(v, value=None) for n, v in enumerate(found, 1)}
+        self._returns.append(Way(named, self._is_taken))
         self._is_reached = False
         return [Statement("return", tuple(values))]
 
+    def _holding(self, name: str, value: Scalar) -> Scalar:
+        """A name is one variable in C, which is a float if it ever holds one."""
+        if self._is_taken and (value.type in FLOATS or not value.span.within(EXACT_IN_DOUBLE)):
+            self._kinds[name].add("float" if value.type in FLOATS else "large")
+        if len(self._kinds[name]) > 1:
+            raise Untranslatable(f"`{name}` for both floats and large integers; use two names")
+        return read(self._variable(name), value)
+
     def _assign(self, target: ast.expr, value: Scalar) -> list[Statement]:
         if isinstance(target, ast.Name):
-            variable = self._variable(target.id)
-            self.locals[target.id] = read(variable, value)
+            self.locals[target.id] = self._holding(target.id, value)
             self._gains[target.id] = Span(-_ENDLESS, _ENDLESS)
-            return [_set(variable, value)]
+            return [_set(self._variable(target.id), value)]
         place = self.value(target)
         if not isinstance(place, Scalar) or place.op != "element" or place.of.is_constant:
             raise Untranslatable(f"a write to `{ast.unparse(target)}`")
@@ -211,14 +261,15 @@ class _Function(Expressions):
             return [Statement("do", (value,))]
         return [Statement("set", (place, converted(value, place.type)))]
 
-    def _update(self, target: ast.expr, sign: str, change: Scalar) -> list[Statement]:
-        old = self.scalar(target)
+    def _update(self, node: ast.AugAssign, sign: str, change: Scalar) -> list[Statement]:
+        old = self.scalar(target := node.target)
         if old.acts:
             raise Untranslatable(f"`{sign}=` where the index calls a helper that writes")
-        gain = self._gains.get(name := getattr(target, "id", ""), _ZERO)
+        gain = self._gains.get(name := getattr(target, "id", ""), ZERO)
         statements = self._assign(target, new := binary(sign, old, change))
+        self.types[node].add(new.type)
         if name and sign in ("+", "-") and new.op != "wrap":
-            low, high = _ZERO | change.span
+            low, high = ZERO | change.span
             self._gains[name] = gain.plus(Span(low, high) if sign == "+" else Span(-high, -low))
         return statements
 
@@ -248,7 +299,7 @@ class _Function(Expressions):
         if not isinstance(target, ast.Name):
             raise Untranslatable(f"a write of more than a number to `{ast.unparse(target)}`")
         name = target.id
-        if _times_set(name, [self._tree]) > 1:
+        if _times_set(self._tree)[name] > 1:
             raise Untranslatable(f"`{name}` for more than one array")
         statements = []
         if isinstance(place, Array):
@@ -277,38 +328,28 @@ class _Function(Expressions):
             if span.low <= span.high:
                 self.locals[value.of.name] = replace(known, span=span)
 
-    def _only(self, node: ast.expr, taken: Body, other: Body) -> list[Statement]:
-        """An `if` whose outcome is known."""
-        unreached = copy.copy(self)
-        unreached.locals, unreached._gains = dict(self.locals), {}
-        unreached._jumps = {"break": [], "continue": []}
-        statements = self._block(taken)
-        if self.types_both_ways(node):
-            with contextlib.suppress(Untranslatable):
-                unreached._block(other)
-                for name, b in unreached.locals.items() if unreached._is_reached else ():
-                    a = self.locals.get(name)
-                    if isinstance(a, Scalar) and isinstance(b, Scalar) and a.type != b.type:
-                        self.locals[name] = replace(_either(a, b), span=a.span)
-                        self._gains.setdefault(name, _ZERO)
-        return statements
-
     def _if(self, node: ast.expr, then: Body, otherwise: Body) -> list[Statement]:
-        if (test := self.test(node)).value is not None:
-            return self._only(node, *((then, otherwise) if test.value else (otherwise, then)))
-        before, ways, bodies = self.locals, [], []
+        test, before, ways = self.test(node), self._here(), []
+        bodies: dict[bool, list[Statement]] = {}
         for holds, nodes in ((True, then), (False, otherwise)):
-            self.locals, self._is_reached = dict(before), True
-            self._assume(test, holds)
-            bodies.append(self._block(nodes))
-            ways += [self.locals] * self._is_reached
-        self.locals, self._is_reached = _merged(ways or [before]), bool(ways)
-        return [Statement("if", (test,), bodies[0], bodies[1])]
+            self._meet(before)
+            if test.value is None:
+                self._assume(test, holds)
+            elif test.value != holds:
+                self._is_taken = False
+                self._is_reached = self.types_both_ways(node)
+            bodies[holds] = self._block(nodes)
+            ways += self._here()
+        self._meet(ways)
+        if test.value is not None:
+            return bodies[bool(test.value)]
+        return [Statement("if", (test,), bodies[True], bodies[False])]
 
     def _while(self, node: ast.expr, body: Body) -> list[Statement]:
         def turn() -> Statement:
             self._assume(test := self.test(node), True)
-            return Statement("while", (test,), self._block(body) if test.value != 0 else [])
+            self._is_taken &= test.value != 0
+            return Statement("while", (test,), self._block(body))
 
         return [self._loop(_ENDLESS, turn)]
 
@@ -317,63 +358,45 @@ class _Function(Expressions):
         step = limits[2].value if len(limits) == 3 else 1
         if not step:
             raise Untranslatable("a range whose step is not a constant")
-        if _times_set(name, body):
+        if any(_times_set(each)[name] for each in body):
             raise Untranslatable(f"a loop that sets its own counter `{name}`")
-        begins = compare("<" if step > 0 else ">", first, end)
-        if begins.value == 0:
-            return []
+        may_begin = compare("<" if step > 0 else ">", first, end).value != 0
         rising = Span(first.span.low, end.span.high - 1)
         span = rising if step > 0 else Span(end.span.low + 1, first.span.high)
         turns = max((span.high - span.low) // abs(step) + 1, 1)
-        if first.value is not None:
-            last = first.value + (turns - 1) * step
+        if first.value is not None or not may_begin:
+            last = first.span.low + (turns - 1) * step
             span = first.span | Span(last, last)
-        # numba counts in the widest type of the limits, of at least 32 bits.
-        type = functools.reduce(unified, (each.type for each in limits), INT)
-        counter = Scalar("variable", LONG if type in FLOATS else type, span, of=Variable(name))
+        counter = Scalar("variable", _counter_type(limits), span, of=Variable(name))
 
         def turn() -> Statement:
             self.locals[name] = counter
+            self._is_taken &= may_begin
             return Statement("for", (counter, first, end, literal(step)), self._block(body))
 
-        self.locals.pop(name, None)
+        self.locals[name] = _SPENT
         loop = self._loop(turns, turn)
-        self.locals.pop(name, None)
-        return [loop]
+        return [loop] if may_begin else []
 
     def _loop(self, turns: int, turn: Callable[[], Statement]) -> Statement:
-        """Translates a turn again and again, until the spans at its start hold for every turn."""
-        outer_gains, outer_jumps, entry = self._gains, self._jumps, self.locals
-        top = dict(entry)
+        """Translates a turn again and again, until what is known at its top holds for each."""
+        outer_gains, outer_jumps, (entry,) = self._gains, self._jumps, self._here()
+        top = dict(entry.locals)
         for attempt in itertools.count():
-            self.locals, self._is_reached = dict(top), True
+            self._meet([Way(top, entry.is_taken)])
             self._gains, self._jumps = {}, {"break": [], "continue": []}
             loop = turn()
-            ends = _merged([entry, *self._jumps["continue"], *[self.locals] * self._is_reached])
+            again = [*self._jumps["continue"], *self._here()] if self._loops_go_round else []
+            ends = merged([entry, *again])
+            back = ends if turns > 1 else merged([entry, *(Way(w.locals, False) for w in again)])
             totals = {name: Span(turns * g.low, turns * g.high) for name, g in self._gains.items()}
-            is_settled = True
-            for name, total in totals.items() if turns > 1 else ():
-                known = [
-                    v for each in (entry, top, ends) if isinstance(v := each.get(name), Scalar)
-                ]
-                if len(known) < 3:
-                    continue
-                first, now, end = known
-                summed, grown = first.span.plus(total), _either(now, end)
-                if grown.type not in FLOATS and not end.span.within(now.span):
-                    if summed.within(now.span):
-                        grown, ends[name] = replace(grown, span=now.span), replace(end, span=summed)
-                    elif attempt < 2 and summed.fits(grown.type):
-                        grown = replace(grown, span=now.span | summed)
-                    elif attempt:
-                        grown = replace(grown, span=_widened(now.span, end.span, grown.type))
-                is_known_float = now.value is not None and now.type in FLOATS
-                if is_known_float or (grown.type, grown.span) != (now.type, now.span):
-                    top[name], is_settled = grown, False
-            if is_settled:
+            changes = next_turn(entry.locals, top, back.locals, totals, attempt)
+            if not (needed := changes.keys() & {*top, *self.read_unset}):
                 break
-        self.locals, self._is_reached = _merged([ends, *self._jumps["break"]]), True
+            self._turns_signed |= any(_is_unsigned(top.get(name)) for name in needed)
+            top |= {name: value for name, value in changes.items() if name in needed}
+        self._meet([ends, *self._jumps["break"]])
         self._gains, self._jumps = outer_gains, outer_jumps
         for name, total in totals.items():
-            outer_gains[name] = outer_gains.get(name, _ZERO).plus(total)
+            outer_gains[name] = outer_gains.get(name, ZERO).plus(total)
         return loop

@@ -6,7 +6,16 @@ from typing import Any
 import llvmlite.binding as llvm
 import numpy as np
 
-from firmware_bridge.c_export.number_types import DOUBLE, FLOAT, FLOATS, INT, LONG, bits_of, wrapped
+from firmware_bridge.c_export.number_types import (
+    DOUBLE,
+    FLOAT,
+    FLOATS,
+    INT,
+    LONG,
+    bits_of,
+    span_of,
+    wrapped,
+)
 from firmware_bridge.c_export.values import Scalar, Variable
 
 _PLAIN = {"+": "add", "-": "sub", "*": "mul", "/": "div", "&": "and", "|": "or", "^": "xor"}
@@ -132,9 +141,13 @@ class LlvmFunction:
         return self.emit(f"select i1 {test}, {type} {a}, {type} {b}")
 
     def _divide(self, op: str, given: str, a: str, b: str) -> str:
-        """Rounded down, and 0 for a division by 0."""
+        """Rounded down, and 0 for a division by 0 or one that overflows: both would trap."""
         emit, type, sign = self.emit, _type(given), "s" if given[0] == "i" else "u"
         is_zero = self.compare("==", given, b, "0")
+        if sign == "s":
+            is_least = self.compare("==", given, a, str(span_of(given).low))
+            overflows = emit(f"and i1 {is_least}, {self.compare('==', given, b, '-1')}")
+            is_zero = emit(f"or i1 {is_zero}, {overflows}")
         b = self._select(is_zero, type, "1", b)
         result = emit(f"{sign}rem {type} {a}, {b}")
         if sign == "s":

@@ -38,6 +38,7 @@ def span_of(type: str) -> Span:
     return Span(int(limits.min), int(limits.max))
 
 
+@functools.cache
 def bits_of(type: str) -> int:
     return 8 * np.dtype(type).itemsize
 

@@ -28,7 +28,7 @@ from firmware_bridge.c_export.values import (
     Statement,
     Variable,
     literal,
-    parts_in,
+    set_in,
     statements_in,
 )
 from firmware_bridge.cores import CALL
@@ -109,21 +109,6 @@ def _memory(code: Translation) -> dict[str, NDArray[Any]]:
     return memory
 
 
-def _changed(body: Sequence[Statement], names: dict[str, str]) -> set[Hashable]:
-    """The variables and arrays that it may set. `names` has what each parameter stands for."""
-    changed: set[Hashable] = set()
-    for statement in statements_in(body):
-        if statement.kind in ("set", "for", "point"):
-            place = statement.args[0].of
-            changed.add(names.get(place.code, place.code) if isinstance(place, Array) else place)
-    for call in (part for part in parts_in(body) if part.op == "call"):
-        given = (each.of.code for each in call.args if each.op == "array")
-        taken = (each.code for each in call.of.parameters if isinstance(each, Array))
-        inner = {a: names.get(b, b) for a, b in zip(taken, given, strict=True)}
-        changed |= {each for each in _changed(call.of.body, inner) if isinstance(each, str)}
-    return changed
-
-
 class _Writer:
     """Writes the code, with a counter for each piece, while `work` notes what each piece holds."""
 
@@ -154,7 +139,7 @@ class _Writer:
         self.work.assign(variable, value.number)
 
     def _changed(self, body: Sequence[Statement]) -> set[Hashable]:
-        return _changed(body, {code: place.name for code, place in self._given.items()})
+        return {*set_in(body, {code: place.name for code, place in self._given.items()})}
 
     def _inline(self, function: Function, given: Sequence[Any]) -> _Operand:
         outer, at_hand = (self._function, self._given, self._jumps), set(self.work.at_hand)

@@ -1,7 +1,7 @@
 """A translated kernel, as a tree of values and statements."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -34,6 +34,7 @@ class Scalar:
     args: tuple["Scalar", ...] = ()
     of: Any = None
     value: Any = None  # where it is known at export
+    may_be_unset: bool = False  # of a variable, which may then hold what an earlier turn left
 
     @functools.cached_property
     def acts(self) -> bool:
@@ -65,6 +66,13 @@ class Group:
     """Tables, state or a buffer: a fixed place, which needs no parameter in C."""
 
     members: dict[str | int, "Value"]
+
+
+@dataclass(frozen=True)
+class Lost:
+    """What a name holds where the C could not follow it. Only reading it is refused."""
+
+    where: str
 
 
 Value = Scalar | Array | Group
@@ -140,11 +148,49 @@ def calls_in(body: Sequence[Statement]) -> list[Function]:
     return list(found)
 
 
+def set_in(body: Sequence[Statement], names: Mapping[str, str]) -> set[Variable | str]:
+    """The variables and arrays that it may set. `names` has what each parameter stands for."""
+    changed: set[Variable | str] = set()
+    for statement in statements_in(body):
+        if statement.kind in ("set", "for", "point"):
+            place = statement.args[0].of
+            changed.add(names.get(place.code, place.code) if isinstance(place, Array) else place)
+    for call in (part for part in parts_in(body) if part.op == "call"):
+        given = (each.of.code for each in call.args if each.op == "array")
+        taken = (each.code for each in call.of.parameters if isinstance(each, Array))
+        inner = {a: names.get(b, b) for a, b in zip(taken, given, strict=True)}
+        changed |= {each for each in set_in(call.of.body, inner) if isinstance(each, str)}
+    return changed
+
+
+def require_any_order(values: Sequence[Scalar]) -> None:
+    """Python works operands and arguments out from left to right, and C in any order."""
+    for n, value in enumerate(values):
+        if not value.acts:
+            continue
+        others = [Statement("do", (e,)) for m, e in enumerate(values) if m != n and e.op != "array"]
+        others += [statement for function in calls_in(others) for statement in function.body]
+        used = {part.of.code for part in parts_in(others) if part.op in ("element", "array")}
+        if used & set_in([Statement("do", (value,))], {}):
+            raise Untranslatable(
+                "a helper that writes to an array which the rest of the line uses; "
+                "call it in a line of its own"
+            )
+        is_in_turn = value.op in ("and", "or", "choice")
+        for together in [[each] for each in value.args] if is_in_turn else [[*value.args]]:
+            require_any_order(together)
+
+
+@functools.cache
+def _name_of(type: np.dtype[Any]) -> str:
+    return type.name  # which numpy works out anew each time
+
+
 def literal(value: Any, type: str = "") -> Scalar:
     """A Python number has the type that numba gives it."""
     if not isinstance(value, int | float | np.bool_ | np.integer | np.float32):
         raise Untranslatable(f"a value of type {value.__class__.__name__}")
-    type = type or np.asarray(value).dtype.name
+    type = type or _name_of(np.asarray(value).dtype)
     if type in FLOATS:
         return Scalar("literal", type, span_of(type), value=np.dtype(type).type(value))
     if type == "object":

@@ -75,8 +75,8 @@ void GRAPH_MARK(int step);
     HELPER type min_##name(type a, type b) { return b < a ? b : a; } \
     HELPER type max_##name(type a, type b) { return b > a ? b : a; }
 
-/* As in Python, a quotient is rounded down. A division by 0 gives 0. */
-#define SIGNED(name, type) \
+/* As in Python, a quotient is rounded down. A division by 0 gives 0, as does one that overflows. */
+#define SIGNED(name, type, overflows) \
     HELPER type abs_##name(type a) { return a < 0 ? -a : a; } \
     HELPER u##type magnitude_##name(type a) { return a < 0 ? 0 - (u##type)a : (u##type)a; } \
     HELPER type remainder_##name(type a, type b) \
@@ -86,11 +86,11 @@ void GRAPH_MARK(int step);
     } \
     HELPER type quotient_##name(type a, type b) \
     { \
-        return b == 0 ? 0 : a / b - ((a ^ b) < 0 && a % b != 0); \
+        return b == 0 || (overflows) ? 0 : a / b - ((a ^ b) < 0 && a % b != 0); \
     }
 
-SIGNED(int32, int32_t)
-SIGNED(int64, int64_t)
+SIGNED(int32, int32_t, 0)
+SIGNED(int64, int64_t, a == INT64_MIN && b == -1)
 EXTREMES(int32, int32_t)
 EXTREMES(uint32, uint32_t)
 EXTREMES(int64, int64_t)

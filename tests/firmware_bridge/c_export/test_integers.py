@@ -12,6 +12,7 @@ import pytest
 from numpy import int32 as i32
 
 from firmware_bridge.c_export.backend import CBackend
+from firmware_bridge.c_export.instructions import estimate
 from firmware_bridge.c_export.library import c_library
 from runtime import fixed_point
 from runtime.engine.backends import BackendRequest
@@ -114,7 +115,7 @@ def statements(rng):
 
 
 def kernel_of(path, bodies):
-    lines = ["import numpy as np", f"from {__name__} import give"]
+    lines = ["import numpy as np", f"from {__name__} import count, early, give"]
     lines += ["def step(t, s, source, out, start, ticks):", "    for k in range(ticks):"]
     lines += [f"        i = (start + k) & {ROWS - 1}"]
     for n, body in enumerate(bodies):
@@ -189,14 +190,58 @@ def test_a_float_becomes_an_integer_of_64_bits(monkeypatch):
     assert differing(plan_with(large_floats, 1), monkeypatch) == []
 
 
+@inline
+def count(s):
+    s.uint8[0] += 1
+    return s.uint8[0]
+
+
+@inline
+def early(t, h):
+    if t.int8.size:
+        return h
+    return i32(h)
+
+
+TYPED_AS_BY_NUMBA = """
+x = np.int64(s.int32[i]) << 32; x //= s.int8[i]
+x = (s.uint32[i] << 30 | t.uint8[i]) > np.int64(s.uint32[i] << 30)
+x = s.uint16[i] * np.float32(1.1) * np.float32(1e9)
+x = -early(t, s.int16[i])
+y = s.int16[i]; for j in range(t.int8.size - 256):;   y += 1; x = -y
+y = s.int16[i]; for j in range(1):;   x = -y;   y = y + 1
+x = 0; for j in range(4):;   if j == 0:;     y = s.int16[i];   x += y >> 3;   y = y * 100000
+x = 1000 * 2 ** -t.int8.size + 1000 * 2 ** -3
+x = np.float32(1.1234567) ** 7 * 1e12
+x = s.int8[i] + count(s)
+"""
+
+
+def test_types_and_powers_are_numbas_also_where_a_branch_is_never_taken(tmp_path, monkeypatch):
+    bodies = [line.split("; ") for line in TYPED_AS_BY_NUMBA.strip().splitlines()]
+    plan = plan_with(kernel_of(tmp_path / "all.py", bodies), len(bodies))
+    assert [bodies[n] for n in differing(plan, monkeypatch)] == []
+    assert estimate(plan, samples=np.zeros((ROWS, 1))).per_sample > 0  # and no division traps
+
+
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
         ("x = 1 << s.int32[i]", "mask it"),
         ("x = (s.uint8[i] - t.uint8[i]) >> 1", "wrapped below 0"),
         ("x = s.int8[i] or 5", "to choose the number"),
+        ("for j in range(s.uint8[i]):;   x = (j - t.uint8[i]) >> 1", "wrapped below 0"),
+        ("y = 0; if s.int8[i]:;   y = s.uint8[i] - t.uint8[i]; x = y", "wrapped below 0"),
+        ("for j in range(s.uint8[i], s.uint8[i] + t.uint8[i], -1): pass", "mixed signs"),
+        ("j = 0; if s.int8[i]:;   for j in range(9): pass; x = j", "outside the loop"),
+        ("y = s.int32[i] << 30; x = y & 1; y = 0.5", "two names"),
+        ("y = s.uint8[i]; for j in range(3):;   x, y = y + t.uint8[j], j", "turns signed"),
+        ("x = count(s) - count(s)", "a line of its own"),
+        ("s.uint8[0] += count(s)", "a line of its own"),
+        ("x = 0 < count(s) < 2", "two comparisons"),
     ],
 )
 def test_what_has_no_one_meaning_is_refused(tmp_path, line, cause):
-    with pytest.raises(InputError, match=rf"{cause}.*kernel.py:6\)"):
-        c_library(plan_with(kernel_of(tmp_path / "kernel.py", [[line]]), 1))
+    body = line.split("; ")
+    with pytest.raises(InputError, match=rf"{cause}.*kernel.py:{5 + len(body)}\)"):
+        c_library(plan_with(kernel_of(tmp_path / "kernel.py", [body]), 1))
