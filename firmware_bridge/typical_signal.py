@@ -1,14 +1,12 @@
 """What a graph is given where its cost is wanted, and the user has named no signal."""
 
-from pathlib import Path
-
 import numpy as np
 from numpy.typing import NDArray
 
 from runtime.graph.plan import Plan
 from runtime.graph.trained_input import trained_input
 from runtime.io.feed import at_graph_rate, first_ticks
-from runtime.io.opening import open_source
+from runtime.io.opening import input_address, open_source
 from runtime.io.source import Gap, SourceRequest
 from runtime.node import Learner
 from runtime.streams import Floats
@@ -22,21 +20,23 @@ def _ticks(plan: Plan) -> int:
     return max(min(wanted, MOST_VALUES // rows.channels), 64)
 
 
-def first_samples(
-    plan: Plan, address: str, request: SourceRequest, folder: Path, ticks: int
-) -> Floats:
+def first_samples(plan: Plan, address: str, request: SourceRequest, ticks: int) -> Floats:
     """At the graph's rate, and without the gaps."""
     rows = plan.graph.input
-    with open_source(address, request, folder) as source:
+    with open_source(address, request) as source:
         blocks = first_ticks(at_graph_rate(source, rows), ticks)
         kept = [block.copy() for block in blocks if not isinstance(block, Gap) and len(block)]
     return np.concatenate(kept or [np.empty((0, rows.channels), np.float32)])
 
 
+def has_demo(plan: Plan) -> bool:
+    return (plan.graph.input.source or "").startswith("demo:")
+
+
 def demo_samples(plan: Plan) -> Floats:
     rows = plan.graph.input
     request = SourceRequest(rows.rate, rows.channels, kind=rows.kind)
-    return first_samples(plan, rows.source or "", request, plan.graph.file.folder, _ticks(plan))
+    return first_samples(plan, input_address(plan.graph), request, _ticks(plan))
 
 
 def noise_for(plan: Plan) -> tuple[NDArray[np.float64], Floats]:

@@ -18,7 +18,6 @@ from firmware_bridge.c_export.library import TEMPLATES, c_library, counter_names
 from firmware_bridge.c_export.records import as_output, record_type
 from runtime.engine.backends import Backend, BackendRequest, Processor
 from runtime.engine.engine import as_rows, check_skip
-from runtime.engine.learning import can_learn, require_learning
 from runtime.engine.outputs import Output, concatenate_all
 from runtime.errors import InputError, SpikelineError
 from runtime.graph.plan import Plan
@@ -93,14 +92,14 @@ class CEngine:
 
     @property
     def can_learn(self) -> bool:
-        return can_learn(self._plan)
+        return self._plan.can_learn
 
     @property
     def has_learned(self) -> bool:
         return self.can_learn and bool(self._c.graph_has_learned(self._state))
 
     def learn(self, on: bool) -> None:
-        require_learning(self._plan)
+        self._plan.require_learning()
         self._c.graph_learn(self._state, bool(on))
 
     def reset(self) -> None:

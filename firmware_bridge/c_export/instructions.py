@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from firmware_bridge.c_export.simulation import Simulation
 from firmware_bridge.c_export.translation import Translation
 from firmware_bridge.cores import CORES, as_given, check_core
-from firmware_bridge.typical_signal import demo_samples, noise_for
+from firmware_bridge.typical_signal import demo_samples, has_demo, noise_for
 from runtime.graph.plan import Plan
 
 PRICES = Path(__file__).with_name("prices.json")
@@ -59,7 +59,7 @@ def estimate(plan: Plan, core: str | None = None, samples: ArrayLike | None = No
         return dict(by_node)
 
     rate, in_quiet = plan.graph.input.rate, None
-    if samples is not None or (plan.graph.input.source or "").startswith("demo:"):
+    if samples is not None or has_demo(plan):
         by_node = cost(demo_samples(plan) if samples is None else samples)
         return Estimate(core, rate, sum(by_node.values()), by_node)
     centre, noise = noise_for(plan)

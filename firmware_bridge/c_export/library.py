@@ -25,7 +25,6 @@ from firmware_bridge.c_export.number_types import FLOAT
 from firmware_bridge.c_export.translation import Translation
 from firmware_bridge.c_export.values import Array, literal
 from firmware_bridge.sensors import names_and_units, scale_note
-from runtime.engine.learning import can_learn
 from runtime.errors import InputError
 from runtime.graph.plan import Plan
 from runtime.graph.trained_input import trained_input
@@ -75,7 +74,7 @@ def c_library(plan: Plan, prefix: str = USUAL_PREFIX) -> dict[str, str]:
         names.new(taken)
     code = Translation(plan, names, f"{prefix}_state")
     both = learning_parts(code.placed, graph_id(plan))
-    both |= {"integer": code.is_integer, "detector": can_learn(plan)}
+    both |= {"integer": code.is_integer, "detector": plan.can_learn}
     source = from_template("graph.c", prefix, **both, **_source_parts(code))
     header = from_template("graph.h", prefix, **both, **_header_parts(code, prefix))
     return {f"{prefix}.h": header, f"{prefix}.c": source}

@@ -7,13 +7,14 @@ from firmware_bridge.c_export.footprint import footprint
 from firmware_bridge.c_export.instructions import estimate
 from firmware_bridge.export import USUAL_BAUD, arduino_name, recording_baud
 from firmware_bridge.sensors import Sensor, choose_sensor, own_input, sensor_named
+from firmware_bridge.typical_signal import has_demo
 from runtime.disk.files import write_file
 from runtime.errors import InputError
 from runtime.graph.plan import Plan, make_plan
 from runtime.graph.validation import Graph, load_graph
+from runtime.io.opening import input_address
 from runtime.io.overwriting import files_read
 from runtime.io.source import SourceRequest
-from tools.api.arguments import address_of
 from tools.exchange.c_folder import read_start, write_c
 from tools.exchange.stepping import Dynamics
 from tools.progress import SHOWN
@@ -33,9 +34,8 @@ def write_project(
     The self-test stores a user's signal only from `address`. With no `request`, nothing is read.
     """
     recorded = None
-    if request and (address or (plan.graph.input.source or "").startswith("demo:")):
-        source, folder = address_of(plan.graph, address)
-        recorded = read_start(plan, source, request, folder)
+    if request and (address or has_demo(plan)):
+        recorded = read_start(plan, input_address(plan.graph, address), request)
     write_c(plan, out, prefix, recorded, sensor)
     _report(out, prefix, sensor)
     SHOWN.say(f"it takes {footprint(plan)}")

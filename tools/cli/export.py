@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from runtime.errors import InputError
-from tools.api.arguments import address_of, positive
+from tools.api.arguments import positive
 from tools.cli.options import (
     Core,
     Duration,
@@ -58,6 +58,7 @@ def export(
     from firmware_bridge.sensors import choose_sensor
     from runtime.graph.plan import checked_plan
     from runtime.graph.trained_input import trained_input
+    from runtime.io.opening import input_address
     from tools.api.exporting import write_nir, write_project, write_recorder
 
     core = check_core(core)
@@ -82,14 +83,14 @@ def export(
         raise InputError("give --out, --verify or both")
     graph = graph_with(graph_name, settings)
     plan, request = checked_plan(graph), reading.request(graph, duration)
+    verified = input_address(graph, address) if verify else None  # before anything is written
     if out:
         sensor = choose_sensor(trained_input(graph), sensor_name) if form == "arduino" else None
         # A stream comes only once, so it is left to --verify.
         is_stream = address and not (address.startswith("demo:") or Path(address).is_file())
         for_self_test = None if verify and is_stream else request
         write_project(plan, out, prefix, sensor, core, address, for_self_test)
-    if verify:
+    if verified:
         from tools.exchange.verification import verify_c
 
-        address, folder = address_of(graph, address)
-        print(verify_c(plan, address, request, folder))
+        print(verify_c(plan, verified, request))

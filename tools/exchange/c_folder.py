@@ -21,12 +21,12 @@ _HOLD_SIZES = ("run.c", "firmware/Makefile")  # of the graph, so an edited one c
 _SEARCHED_SECONDS, _MOST_SEARCHED = 10, 1 << 22
 
 
-def read_start(plan: Plan, address: str, request: SourceRequest, folder: Path) -> Floats:
+def read_start(plan: Plan, address: str, request: SourceRequest) -> Floats:
     """As much of a source as is searched for the self-test's snippet."""
     rows = plan.graph.input
     ticks = round((request.duration or _SEARCHED_SECONDS) * rows.rate)
     ticks = min(ticks, _MOST_SEARCHED // rows.channels)
-    return first_samples(plan, address, request, folder, ticks)
+    return first_samples(plan, address, request, ticks)
 
 
 def write_c(

@@ -1,7 +1,6 @@
 """Runs a graph in numba and in C on one source, and compares every bit."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from firmware_bridge.c_export.backend import CBackend
@@ -21,7 +20,7 @@ def _bits(output: Any) -> list[bytes]:
     return [getattr(output, name).tobytes() for name in ("times", *fields)]
 
 
-def verify_c(plan: Plan, address: str, request: SourceRequest, folder: Path) -> str:
+def verify_c(plan: Plan, address: str, request: SourceRequest) -> str:
     """Every node is compared, not only the outputs. Raises at the first difference."""
     plan = make_plan(plan.graph.only(plan.graph.nodes or plan.graph.outputs))
     host, records = make_engine(plan), 0
@@ -36,7 +35,7 @@ def verify_c(plan: Plan, address: str, request: SourceRequest, folder: Path) -> 
 
     with (
         CBackend(BackendRequest()).open(plan) as c,
-        open_source(address, request, folder) as source,
+        open_source(address, request) as source,
     ):
         blocks = at_graph_rate(source, plan.graph.input)
         if request.duration:

@@ -130,6 +130,13 @@ def test_verify_notices_a_difference(cli, monkeypatch):
     assert result.status == 1 and "'adm' differs" in result.err
 
 
+def test_verify_asks_for_an_input_before_anything_is_written(cli, tmp_path):
+    path = save_graph(load_graph(chain(adm={"delta": 0.1})), tmp_path / "graph")
+    result = cli("export", path, "--out", tmp_path / "c", "--verify")
+    assert result.status == 2 and "--input" in result.err
+    assert not (tmp_path / "c").exists()
+
+
 def test_the_host_program_prints_the_frames_of_an_integer_graph(cli, tmp_path):
     """Their real values last only as long as the callback, and it prints them after that."""
     graph = chain(adm={"delta": 0.1}, count={"window": "9 ms"}) | {"outputs": ["input", "count"]}

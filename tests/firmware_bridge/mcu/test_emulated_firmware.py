@@ -41,7 +41,7 @@ def showing_spikes(name):
 
 
 def read(graph, address, ticks, columns=None):
-    with open_source(str(address), Reading(columns).request(graph), graph.file.folder) as source:
+    with open_source(str(address), Reading(columns).request(graph)) as source:
         blocks = first_ticks(at_graph_rate(source, graph.input), ticks)
         return np.concatenate([block.copy() for block in blocks])
 

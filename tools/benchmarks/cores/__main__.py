@@ -8,6 +8,7 @@ from firmware_bridge.cores import CORES
 from firmware_bridge.sensors import SENSORS
 from runtime.graph.plan import make_plan
 from runtime.graph.validation import load_graph
+from runtime.io.opening import input_address
 from runtime.io.source import SourceRequest
 from runtime.memory import format_bytes
 from tools.benchmarks.cores.emulators import on_qemu, on_uno
@@ -23,7 +24,7 @@ def main(names: list[str]) -> int:
         graph, recorded = plan.graph, None
         if graph.input.source:
             request = SourceRequest(graph.input.rate, graph.input.channels, kind=graph.input.kind)
-            recorded = read_start(plan, graph.input.source, request, graph.file.folder)
+            recorded = read_start(plan, input_address(graph), request)
         with tempfile.TemporaryDirectory() as folder:
             work, library = Path(folder), Path(folder, "library")
             write_c(plan, library, "graph", recorded, SENSORS["analog"])
