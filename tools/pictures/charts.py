@@ -11,7 +11,7 @@ from runtime.parameters import Array
 from tools.tables import printable
 
 GOOD, BAD, GREY, BLUE, AMBER = "#23806b", "#d1263b", "#8a919c", "#2f62c4", "#e0a010"
-_WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 480, 300, 52, 30, 26, 42
+_WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 480, 300, 60, 30, 26, 42
 _ROW, _NAMES, _LONGEST_NAME, _SPAN = 16, 230, 36, 690
 
 

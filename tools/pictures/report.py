@@ -108,8 +108,8 @@ def _node_settings(graph: Graph, name: str) -> dict[str, object]:
 
 
 def _settings(graph: Graph, backend: str) -> str:
-    shown = {name: _node_settings(graph, name) for name in graph.nodes}
-    shown = {INPUT: {"rate": graph.input.rate, "channels": graph.input.channels}, **shown}
+    shown = {INPUT: graph.input.model_dump(include={"rate", "channels", "kind", "type"})}
+    shown |= {name: _node_settings(graph, name) for name in graph.nodes}
     rows = []
     for name, values in shown.items():
         pairs = (f"<span><i>{text(key)}</i> {text(each)}</span>" for key, each in values.items())

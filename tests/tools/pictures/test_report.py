@@ -45,6 +45,7 @@ def test_training_twice_gives_one_report_with_the_printed_score(train, tmp_path)
     assert (tmp_path / "a/report.html").read_bytes() == (tmp_path / "b/report.html").read_bytes()
     page = Page(tmp_path / "a/report.html")
     assert page.after("accuracy", 1) == [score]
+    assert page.after("type", 1) == ["float32"]
     assert {"<u>adm", "band-energy baseline"} <= set(page.texts) and "u" not in page.tags
 
 
