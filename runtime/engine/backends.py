@@ -79,17 +79,6 @@ class _Host(Backend):
 HOST: Backend = _Host()
 
 
-def find_backend(name: str, request: BackendRequest) -> Backend:
-    if name == "host":
-        if request != BackendRequest():
-            raise InputError("--device, --calibration and --batch need a --backend")
-        return HOST
-    known = plugins("backends")
-    if name not in known:
-        raise InputError(f"--backend {name}: no such back end; {suggest(name, ['host', *known])}")
-    return known[name].load()(request)
-
-
 def backend_of(
     backend: str | Backend,
     device: str | None = None,
@@ -99,5 +88,12 @@ def backend_of(
     """From the flags or keywords of these names."""
     if not isinstance(backend, str):
         return backend
-    path = Path(calibration) if calibration else None
-    return find_backend(backend, BackendRequest(device, path, batch))
+    request = BackendRequest(device, Path(calibration) if calibration else None, batch)
+    if backend == "host":
+        if request != BackendRequest():
+            raise InputError("--device, --calibration and --batch need a --backend")
+        return HOST
+    if backend not in (known := plugins("backends")):
+        hint = suggest(backend, ["host", *known])
+        raise InputError(f"--backend {backend}: no such back end; {hint}")
+    return known[backend].load()(request)

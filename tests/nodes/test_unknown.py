@@ -7,7 +7,7 @@ import pytest
 from scipy.special import softmax
 
 import runtime
-from runtime.engine.backends import BackendRequest, find_backend
+from runtime.engine.backends import backend_of
 from runtime.engine.engine import Engine
 from runtime.engine.schedule import Schedule
 from runtime.errors import InputError
@@ -100,7 +100,7 @@ def test_answers_return_after_trouble_whatever_the_chunks(tones):
 def test_the_c_export_refuses_alike(tones, bits):
     plan = make_plan(tones.changed({"readout.bits": bits}))
     expected = answers(tones, troubled(), bits=bits)
-    with find_backend("c", BackendRequest()).open(plan) as engine:
+    with backend_of("c").open(plan) as engine:
         found = run_whole(engine, troubled())["readout"]
     assert set(expected.reason_codes) == {0, 1, 2, 3}
     for name in ("values", "reason_codes", "scores"):
@@ -249,7 +249,7 @@ def test_a_readout_of_events_refuses_noise_that_lies_amid_its_classes():
     model = trained.nodes["readout"].node.stored
     arrays = {key: each for key, each in model.arrays.items() if not key.startswith("decoy")}
     assert answers(trained, hiss, model=replace(model, arrays=arrays)).unknown.mean() < 0.5
-    with find_backend("c", BackendRequest()).open(plan) as engine:
+    with backend_of("c").open(plan) as engine:
         assert run_whole(engine, hiss)["readout"].scores.tobytes() == expected.scores.tobytes()
         engine.reset()
         assert run_whole(engine, glides)["readout"].values.tobytes() == good.values.tobytes()
@@ -290,7 +290,7 @@ def test_events_in_an_overload_are_refused_alike_in_c(bumps):
     overloaded = expected.times[expected.reasons == "out_of_range"]
     assert len(overloaded) >= 5 and overloaded.min() > 3.24 and overloaded.max() < 6.6
     assert expected.labels[:10].tolist() == expected.labels[-10:].tolist() == ["wide"] * 10
-    with find_backend("c", BackendRequest()).open(plan) as engine:
+    with backend_of("c").open(plan) as engine:
         found = run_whole(engine, samples)["readout"]
         assert engine.counters == host.counters and host.counters["readout.overloads"] >= 10
     for name in ("values", "reason_codes", "scores"):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import runtime
-from runtime.engine.backends import BackendRequest, find_backend
+from runtime.engine.backends import backend_of
 from runtime.engine.engine import make_engine
 from runtime.graph.plan import make_plan
 from runtime.graph.validation import load_graph
@@ -83,7 +83,7 @@ def test_alarms_are_the_same_in_any_chunks_and_in_c(graph):
     for cuts in (range(len(x)), np.sort(np.random.default_rng(0).integers(len(x), size=99))):
         assert [*faults(graph, x, cuts)[:2]] == expected
     if shutil.which("cc"):
-        with find_backend("c", BackendRequest()).open(make_plan(graph)) as engine:
+        with backend_of("c").open(make_plan(graph)) as engine:
             found = run_whole(engine, x)["readout"]
         for name in ("ticks", "values", "reason_codes", "scores"):
             assert np.array_equal(getattr(found, name), getattr(whole, name))

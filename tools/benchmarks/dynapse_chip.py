@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from firmware_bridge.dynapse.backend import Dynapse
-from runtime.engine.backends import HOST, Backend, BackendRequest
+from runtime.engine.backends import HOST, Backend, backend_of
 from runtime.errors import no_notices
 from runtime.graph.validation import load_graph
 from runtime.parallel import thread_map
@@ -25,7 +24,7 @@ SETTINGS = {
 
 
 def board(seed: int | None) -> Backend:
-    return HOST if seed is None else Dynapse(BackendRequest(f"emulator?seed={seed}"))
+    return HOST if seed is None else backend_of("dynapse", f"emulator?seed={seed}")
 
 
 def kendall(family: str, trained_on: int | None, *tested_on: int | None) -> list[float]:

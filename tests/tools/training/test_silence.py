@@ -3,7 +3,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from runtime.engine.backends import BackendRequest, find_backend
+from runtime.engine.backends import backend_of
 from runtime.engine.engine import make_engine
 from runtime.graph.plan import make_plan
 from runtime.graph.validation import load_graph
@@ -53,6 +53,6 @@ def test_silence_that_has_a_label_is_answered():
 def test_the_c_knows_silence_too(kind):
     graph = trained("a", "b", settings={"input.type": kind})
     rows = np.concatenate([np.zeros((50, 4)), touch("a"), np.zeros((50, 4)), touch("b")])
-    with find_backend("c", BackendRequest()).open(make_plan(graph)) as compiled:
+    with backend_of("c").open(make_plan(graph)) as compiled:
         ours, theirs = (each.process(rows)["answer"] for each in (make_engine(graph), compiled))
     assert set(ours.labels) == {"a", "b", "unknown"} and np.array_equal(ours.values, theirs.values)
