@@ -43,15 +43,6 @@ def parse_size(text: str, kilo: int) -> float | None:
     return float(match[1]) * (1024 if match[3] else kilo) ** " kmg".index((match[2] or " ").lower())
 
 
-def address_of(graph: "Graph", address: str | None) -> tuple[str, Path]:
-    """The source to read, and the folder that its path starts from."""
-    if address:
-        return address, Path()
-    if not graph.input.source:
-        raise graph.file.error(("input",), "the graph names no source; give one with --input")
-    return graph.input.source, graph.file.folder
-
-
 def check_output(flag: str, path: Path, suffixes: Sequence[str], inputs: Sequence[Path]) -> None:
     """Raises before the work what writing the file would raise after it."""
     refuse_overwriting(inputs, [path])

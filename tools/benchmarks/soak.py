@@ -9,14 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from firmware_bridge.typical_signal import first_samples
 from runtime.engine.engine import Engine, make_engine
-from runtime.graph.plan import make_plan
+from runtime.graph.plan import Plan, make_plan
 from runtime.graph.validation import Graph, load_graph
-from runtime.io.feed import at_graph_rate, first_ticks
-from runtime.io.opening import open_source
 from runtime.io.sink import SinkRequest
 from runtime.io.sinks.json_lines import JsonFormat
-from runtime.io.source import Gap, Samples, SourceRequest
+from runtime.io.source import Samples, SourceRequest
 from tools.profiling.machine import machine, resident_bytes
 from tools.tables import table
 
@@ -84,20 +83,17 @@ def soak(seconds: int) -> tuple[int, int, int]:
     return engine.tick, wrong, most - least
 
 
-def _signal(graph: Graph) -> Samples:
-    if not graph.input.source:
+def _signal(plan: Plan) -> Samples:
+    if not (rows := plan.graph.input).source:
         return np.tile(one_second(), WINDOW_SECONDS)
-    request = SourceRequest(graph.input.rate, graph.input.channels, duration=WINDOW_SECONDS)
-    with open_source(graph.input.source, request) as source:
-        ticks = round(WINDOW_SECONDS * graph.input.rate)
-        blocks = first_ticks(at_graph_rate(source, graph.input), ticks)
-        return np.concatenate([block for block in blocks if not isinstance(block, Gap)])
+    request = SourceRequest(rows.rate, rows.channels, duration=WINDOW_SECONDS)
+    return first_samples(plan, rows.source, request, round(WINDOW_SECONDS * rows.rate))
 
 
 def silence_ratios(graph: Graph) -> tuple[float, float]:
     """CPU time over that of signal: silence from the start, and the worst window after a burst."""
     plan = make_plan(graph)
-    quiet, busy, signal = make_engine(plan), make_engine(plan), _signal(graph)
+    quiet, busy, signal = make_engine(plan), make_engine(plan), _signal(plan)
     silence = np.zeros_like(signal)
 
     def cost(engine: Engine, samples: Samples) -> int:
