@@ -9,7 +9,7 @@ import numpy as np
 
 from runtime.jit.tiles import TILE, bits, load, where
 from runtime.kernel_math import OVERFLOWED, TINY, ZERO
-from runtime.kernel_spikes import list_word, lowest_bit
+from runtime.kernel_spikes import lowest_bit
 from runtime.kernels import inline
 from runtime.streams import Ints, SpikeBuffer
 
@@ -42,5 +42,9 @@ def list_spikes(
             found &= found - 1
             now, tile = int(word // np.uint32(tiles)), int(word % np.uint32(tiles))
             fired = (int(words[word]) ^ idle) & EVERY_UNIT
-            used = list_word(fired, 2, tile * TILE, k + now, out, used)
+            while fired != 0:
+                out.tick[np.uintp(used)] = k + now
+                out.unit[np.uintp(used)] = tile * TILE + lowest_bit(fired)
+                used += 1
+                fired &= fired - 1
     return used
