@@ -48,7 +48,7 @@ def write_nir(graph: Graph, out: Path, dynamics: Dynamics) -> None:
 
     if out.is_dir():
         raise InputError(f"{out}: is a folder; --out takes a file, such as {out / 'graph.nir'}")
-    inputs = files_read(graph, graph.input.source, graph.file.folder)
+    inputs = files_read(graph, graph.input.source and input_address(graph))
     write_file(out, export_nir(graph, dynamics), inputs)
     SHOWN.say(f"wrote {out}")
 
