@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge.c_export.arithmetic import COMPARISONS
 from firmware_bridge.c_export.names import Names
-from firmware_bridge.c_export.number_types import DOUBLE, FLOAT, FLOATS, LONG, bits_of, wrapped
-from firmware_bridge.c_export.values import Array, Function, Scalar, Statement, Variable, literal
+from firmware_bridge.translator.arithmetic import COMPARISONS
+from firmware_bridge.translator.number_types import DOUBLE, FLOAT, FLOATS, LONG, bits_of, wrapped
+from firmware_bridge.translator.values import Array, Function, Scalar, Statement, Variable, literal
 
 _ATOM, _UNARY, _PRODUCT, _SUM, _LOOSE = range(5)  # how tightly an expression binds
 _BINDINGS = {"*": _PRODUCT, "/": _PRODUCT, "//": _PRODUCT, "%": _PRODUCT, "+": _SUM, "-": _SUM}

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_bridge.c_export.number_types import DOUBLE, LONG
 from firmware_bridge.c_export.operations import kind_of
 from firmware_bridge.c_export.translation import Translation
-from firmware_bridge.c_export.values import Scalar, Statement, parts_of, statements_in
+from firmware_bridge.translator.number_types import DOUBLE, LONG
+from firmware_bridge.translator.values import Scalar, Statement, parts_of, statements_in
 from runtime.graph.plan import Plan
 from runtime.memory import format_bytes
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from firmware_bridge.c_export.c_text import declaration, initialiser
 from firmware_bridge.c_export.names import Names
-from firmware_bridge.c_export.number_types import (
+from firmware_bridge.translator.number_types import (
     DOUBLE,
     FLOAT,
     FLOATS,
@@ -19,7 +19,7 @@ from firmware_bridge.c_export.number_types import (
     bits_of,
     span_of,
 )
-from firmware_bridge.c_export.values import Array, Group, Untranslatable, Value, literal
+from firmware_bridge.translator.values import Array, Group, Untranslatable, Value, literal
 from runtime.graph.plan import Plan, Step
 from runtime.graph.validation import INPUT
 from runtime.node import Program

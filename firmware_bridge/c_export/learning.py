@@ -8,7 +8,7 @@ import numpy as np
 
 from firmware_bridge.c_export.c_text import number
 from firmware_bridge.c_export.layout import Placed
-from firmware_bridge.c_export.values import literal
+from firmware_bridge.translator.values import literal
 
 _VERSION, _CHECKSUM_BYTES = 1, 4
 

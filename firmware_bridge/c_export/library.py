@@ -21,10 +21,10 @@ from firmware_bridge.c_export.c_text import (
 from firmware_bridge.c_export.layout import Placed
 from firmware_bridge.c_export.learning import learning_parts
 from firmware_bridge.c_export.names import Names, c_string
-from firmware_bridge.c_export.number_types import FLOAT
 from firmware_bridge.c_export.translation import Translation
-from firmware_bridge.c_export.values import Array, literal
 from firmware_bridge.sensors import names_and_units, scale_note
+from firmware_bridge.translator.number_types import FLOAT
+from firmware_bridge.translator.values import Array, literal
 from runtime.errors import InputError
 from runtime.graph.plan import Plan
 from runtime.graph.trained_input import trained_input

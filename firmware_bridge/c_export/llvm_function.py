@@ -6,7 +6,7 @@ from typing import Any
 import llvmlite.binding as llvm
 import numpy as np
 
-from firmware_bridge.c_export.number_types import (
+from firmware_bridge.translator.number_types import (
     DOUBLE,
     FLOAT,
     FLOATS,
@@ -16,7 +16,7 @@ from firmware_bridge.c_export.number_types import (
     span_of,
     wrapped,
 )
-from firmware_bridge.c_export.values import Scalar, Variable
+from firmware_bridge.translator.values import Scalar, Variable
 
 _PLAIN = {"+": "add", "-": "sub", "*": "mul", "/": "div", "&": "and", "|": "or", "^": "xor"}
 _TESTS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}

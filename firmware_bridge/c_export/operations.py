@@ -11,9 +11,9 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from firmware_bridge.c_export.arithmetic import COMPARISONS
-from firmware_bridge.c_export.number_types import DOUBLE, FLOATS
-from firmware_bridge.c_export.values import Scalar, Statement, parts_in, statements_in
+from firmware_bridge.translator.arithmetic import COMPARISONS
+from firmware_bridge.translator.number_types import DOUBLE, FLOATS
+from firmware_bridge.translator.values import Scalar, Statement, parts_in, statements_in
 
 _FLOAT_KINDS = {"+": "add", "-": "add", "*": "multiply", "/": "divide", "convert": "convert"}
 _FLOAT_KINDS |= dict.fromkeys((*COMPARISONS, "min", "max"), "compare")

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge.c_export.llvm_function import LlvmFunction, constant
-from firmware_bridge.c_export.number_types import BOOL, FLOAT, LONG
 from firmware_bridge.c_export.operations import (
     Number,
     Operations,
@@ -21,7 +20,9 @@ from firmware_bridge.c_export.operations import (
     spelled_out,
 )
 from firmware_bridge.c_export.translation import TICK_NOW, Translation
-from firmware_bridge.c_export.values import (
+from firmware_bridge.cores import CALL
+from firmware_bridge.translator.number_types import BOOL, FLOAT, LONG
+from firmware_bridge.translator.values import (
     Array,
     Function,
     Scalar,
@@ -31,7 +32,6 @@ from firmware_bridge.c_export.values import (
     set_in,
     statements_in,
 )
-from firmware_bridge.cores import CALL
 from runtime.node import leaves
 
 _MOST_PIECES = 1 << 16

@@ -5,16 +5,16 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from firmware_bridge.c_export.arithmetic import compare, converted, folded, logic
 from firmware_bridge.c_export.c_text import Source
-from firmware_bridge.c_export.expressions import address
 from firmware_bridge.c_export.frame_pool import pool_frames
-from firmware_bridge.c_export.functions import Functions
 from firmware_bridge.c_export.layout import Constant, Placed, capacity, choose_block
 from firmware_bridge.c_export.names import Names
-from firmware_bridge.c_export.narrowing import narrowed
-from firmware_bridge.c_export.number_types import BOOL, FLOAT, INT, LONG, Span, span_of
-from firmware_bridge.c_export.values import (
+from firmware_bridge.translator.arithmetic import compare, converted, folded, logic
+from firmware_bridge.translator.expressions import address
+from firmware_bridge.translator.functions import Functions
+from firmware_bridge.translator.narrowing import narrowed
+from firmware_bridge.translator.number_types import BOOL, FLOAT, INT, LONG, Span, span_of
+from firmware_bridge.translator.values import (
     Array,
     Function,
     Group,

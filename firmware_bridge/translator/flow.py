@@ -1,22 +1,16 @@
-"""What is known of a function's variables where ways through it meet."""
+"""What is known of a function's variables behind a test, where ways meet, and around a loop."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from firmware_bridge.c_export.number_types import (
-    FLOATS,
-    INT,
-    LONG,
-    UNSIGNED,
-    Span,
-    span_of,
-    unified,
-)
-from firmware_bridge.c_export.values import Lost, Scalar, Value
+from .arithmetic import COMPARISONS
+from .number_types import FLOATS, INT, LONG, UNSIGNED, Span, span_of, unified
+from .values import Lost, Scalar, Value
 
 Locals = dict[str, Value | Lost]
 ZERO = Span(0, 0)
+_OPPOSITE = dict(zip(COMPARISONS, (">=", ">", "<=", "<", "!=", "=="), strict=True))
 
 
 class Way(NamedTuple):
@@ -24,6 +18,28 @@ class Way(NamedTuple):
 
     locals: Locals
     is_taken: bool
+
+
+def assume(locals: Locals, test: Scalar, holds: bool) -> None:
+    """Narrows the spans of the variables that a test compares."""
+    if test.op == "not" or test.op == ("and" if holds else "or"):
+        for part in test.args:
+            assume(locals, part, holds != (test.op == "not"))
+    elif test.op in COMPARISONS and test.args[0].type not in FLOATS:
+        sign, (a, b) = test.op if holds else _OPPOSITE[test.op], test.args
+        pairs = {"<": [(a, b)], ">": [(b, a)], "=": [(a, b), (b, a)]}.get(sign[0], [])
+        for less, more in pairs:
+            gap = sign in ("<", ">")
+            _narrow(locals, less, Span(less.span.low, more.span.high - gap))
+            _narrow(locals, more, Span(less.span.low + gap, more.span.high))
+
+
+def _narrow(locals: Locals, value: Scalar, span: Span) -> None:
+    known = locals.get(value.of.name) if value.op == "variable" else None
+    if isinstance(known, Scalar) and known.of is value.of:
+        span = Span(max(span.low, known.span.low), min(span.high, known.span.high))
+        if span.low <= span.high:
+            locals[value.of.name] = replace(known, span=span)
 
 
 def _anything(value: Value | Lost | None) -> Value | Lost | None:

@@ -9,19 +9,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 
-from firmware_bridge.c_export.arithmetic import COMPARISONS, binary, compare, converted
-from firmware_bridge.c_export.number_types import (
-    BOOL,
-    FLOATS,
-    INT,
-    LONG,
-    UNSIGNED,
-    UNSIGNED_LONG,
-    Span,
-    bits_of,
-    unified,
-)
-from firmware_bridge.c_export.values import (
+from .arithmetic import COMPARISONS, binary, compare, converted
+from .number_types import BOOL, FLOATS, INT, LONG, UNSIGNED, UNSIGNED_LONG, Span, bits_of, unified
+from .values import (
     Function,
     Scalar,
     Statement,

@@ -13,9 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from firmware_bridge.c_export import arithmetic
-from firmware_bridge.c_export.arithmetic import converted, folded
-from firmware_bridge.c_export.number_types import (
+from runtime import kernel_math, kernel_spikes
+
+from . import arithmetic
+from .arithmetic import converted, folded
+from .number_types import (
     BOOL,
     DOUBLE,
     FLOAT,
@@ -27,16 +29,7 @@ from firmware_bridge.c_export.number_types import (
     Span,
     span_of,
 )
-from firmware_bridge.c_export.values import (
-    Array,
-    Group,
-    Lost,
-    Scalar,
-    Untranslatable,
-    Value,
-    literal,
-)
-from runtime import kernel_math, kernel_spikes
+from .values import Array, Group, Lost, Scalar, Untranslatable, Value, literal
 
 SIGNS: dict[type, str] = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.FloorDiv: "//", ast.Mod: "%",

@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from firmware_bridge.c_export.number_types import (
+from runtime.kernels import inline
+
+from .number_types import (
     BOOL,
     DOUBLE,
     FLOAT,
@@ -24,8 +26,7 @@ from firmware_bridge.c_export.number_types import (
     unified,
     wrapped,
 )
-from firmware_bridge.c_export.values import Scalar, Untranslatable, literal
-from runtime.kernels import inline
+from .values import Scalar, Untranslatable, literal
 
 APPLY: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv,

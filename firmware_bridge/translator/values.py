@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from firmware_bridge.c_export.number_types import FLOATS, Span, span_of
+from .number_types import FLOATS, Span, span_of
 
 
 class Untranslatable(Exception):

@@ -14,26 +14,11 @@ from dataclasses import replace
 from types import CodeType
 from typing import Any, cast
 
-from firmware_bridge.c_export.arithmetic import (
-    COMPARISONS,
-    EXACT_IN_DOUBLE,
-    binary,
-    compare,
-    converted,
-    folded,
-)
-from firmware_bridge.c_export.expressions import SIGNS, Expressions, address
-from firmware_bridge.c_export.flow import ZERO, Locals, Way, merged, next_turn
-from firmware_bridge.c_export.number_types import (
-    FLOATS,
-    INT,
-    LONG,
-    UNSIGNED_LONG,
-    Span,
-    span_of,
-    unified,
-)
-from firmware_bridge.c_export.values import (
+from .arithmetic import EXACT_IN_DOUBLE, binary, compare, converted, folded
+from .expressions import SIGNS, Expressions, address
+from .flow import ZERO, Locals, Way, assume, merged, next_turn
+from .number_types import FLOATS, INT, LONG, UNSIGNED_LONG, Span, span_of, unified
+from .values import (
     Array,
     Function,
     Group,
@@ -51,7 +36,6 @@ from firmware_bridge.c_export.values import (
 Body = Sequence[ast.stmt]
 _ENDLESS = 1 << 64  # turns of a `while`, and the gain of a variable that is not only added to
 _SPENT = Lost("outside the loop that it counts")
-_OPPOSITE = dict(zip(COMPARISONS, (">=", ">", "<=", "<", "!=", "=="), strict=True))
 
 
 class Functions:
@@ -308,33 +292,13 @@ class _Function(Expressions):
         self.locals[name] = place
         return statements
 
-    def _assume(self, test: Scalar, holds: bool) -> None:
-        """Narrows the spans of the variables that a test compares."""
-        if test.op == "not" or test.op == ("and" if holds else "or"):
-            for part in test.args:
-                self._assume(part, holds != (test.op == "not"))
-        elif test.op in COMPARISONS and test.args[0].type not in FLOATS:
-            sign, (a, b) = test.op if holds else _OPPOSITE[test.op], test.args
-            pairs = {"<": [(a, b)], ">": [(b, a)], "=": [(a, b), (b, a)]}.get(sign[0], [])
-            for less, more in pairs:
-                gap = sign in ("<", ">")
-                self._narrow(less, Span(less.span.low, more.span.high - gap))
-                self._narrow(more, Span(less.span.low + gap, more.span.high))
-
-    def _narrow(self, value: Scalar, span: Span) -> None:
-        known = self.locals.get(value.of.name) if value.op == "variable" else None
-        if isinstance(known, Scalar) and known.of is value.of:
-            span = Span(max(span.low, known.span.low), min(span.high, known.span.high))
-            if span.low <= span.high:
-                self.locals[value.of.name] = replace(known, span=span)
-
     def _if(self, node: ast.expr, then: Body, otherwise: Body) -> list[Statement]:
         test, before, ways = self.test(node), self._here(), []
         bodies: dict[bool, list[Statement]] = {}
         for holds, nodes in ((True, then), (False, otherwise)):
             self._meet(before)
             if test.value is None:
-                self._assume(test, holds)
+                assume(self.locals, test, holds)
             elif test.value != holds:
                 self._is_taken = False
                 self._is_reached = self.types_both_ways(node)
@@ -347,7 +311,7 @@ class _Function(Expressions):
 
     def _while(self, node: ast.expr, body: Body) -> list[Statement]:
         def turn() -> Statement:
-            self._assume(test := self.test(node), True)
+            assume(self.locals, test := self.test(node), True)
             self._is_taken &= test.value != 0
             return Statement("while", (test,), self._block(body))
 
