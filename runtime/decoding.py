@@ -6,8 +6,6 @@ import re
 from pathlib import Path
 from typing import TextIO
 
-from charset_normalizer import from_bytes
-
 from runtime.errors import InputError
 
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
@@ -41,6 +39,8 @@ def encoding_of(start: bytes, named: str | None = None) -> str | None:
 
     A byte-order mark decides, then whether the bytes are UTF-8, and last the code page.
     """
+    from charset_normalizer import from_bytes  # slow to import, and every command loads this module
+
     # `start` may end within a character. So its last line is given only if no other has an accent.
     lines = start[: max(start.rfind(b"\n"), start.rfind(b"\r")) + 1 & ~1]
     unmarked = [named] if named in _WIDE else ["utf_8", named or "cp1252"]

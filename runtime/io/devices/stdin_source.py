@@ -17,7 +17,7 @@ from runtime.io.devices.pipe import Pipe
 from runtime.io.events.live import backlog, text_stream
 from runtime.io.foreign import identify
 from runtime.io.gate import Found, admit_channels, admit_rate
-from runtime.io.pcm import SAMPLE_BYTES, PcmLayout, PcmStream, channel_count, read_wav_header
+from runtime.io.pcm import SAMPLE_BYTES, PcmLayout, PcmStream, channel_count, piped_wav_layout
 from runtime.io.source import HEARTBEAT, Gap, Items, Samples, Source, SourceRequest, timed_out
 from runtime.io.text.stream import TextStream
 
@@ -135,7 +135,7 @@ class StdinSource(Source):
         if what and form == "text":
             raise InputError(f"{_NAME}: this is {what}; {advice}")
         if head.startswith(_WAV_MARKS) and b"WAVE".startswith(head[8:12]):
-            if not (wav := read_wav_header(_NAME, head)):
+            if not (wav := piped_wav_layout(_NAME, head)):
                 return b""
             self._begin_samples(wav, "WAV")
             return head[wav.start :]

@@ -12,22 +12,28 @@ import soundfile
 from runtime.errors import InputError, notice
 from runtime.io.column_choice import block_ticks
 from runtime.io.gate import Found, Rate, admit
+from runtime.io.pcm import PcmFile, PcmLayout, wav_layout
 from runtime.io.source import Samples, Source, SourceRequest
-from runtime.io.wav_header import wav_layout
 from runtime.quantities import counted
 
-_SUBTYPES = {  # by WAV format tag and bytes per sample
-    (1, 1): "PCM_U8",
-    (1, 2): "PCM_16",
-    (1, 3): "PCM_24",
-    (1, 4): "PCM_32",
-    (3, 4): "FLOAT",
-    (3, 8): "DOUBLE",
-    (6, 1): "ALAW",
-    (7, 1): "ULAW",
-}
 _UNSTATED = 2**63 - 1  # libsndfile's length for a FLAC that was written to a pipe
 _MP3_STRETCH = 64  # over the ratio of the highest bit rate to the lowest
+
+
+def open_audio_file(path: Path, request: SourceRequest) -> Source:
+    """libsndfile reads all but a WAV of the wrong length, or of 64-bit integers as SciPy writes."""
+    with path.open("rb") as file:
+        wav = wav_layout(file)
+        present = file.seek(0, os.SEEK_END) - wav.start if wav else 0
+        if wav and not _is_as_long_as_stated(file, wav, present):
+            wrong = (
+                f"{path}: the header gives {wav.size} bytes of samples, but the file has {present}"
+            )
+            if not wav.form:
+                raise InputError(f"{wrong}, in a format that cannot be recovered")
+            notice(f"{wrong} (truncated, or never closed); reading the samples that are there")
+            return PcmFile(path, wav._replace(size=None), request)
+    return PcmFile(path, wav, request) if wav and wav.form == "s64le" else AudioFile(path, request)
 
 
 class _Sound(soundfile.SoundFile):
@@ -44,7 +50,8 @@ class AudioFile(Source):
         with ExitStack() as stack:
             file = stack.enter_context(path.open("rb"))
             try:
-                sound = _open_unfinished(self.name, file) or _open_whole(path)
+                # By descriptor, since soundfile would trust a suffix such as .raw over the content.
+                sound = _Sound(os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0)))
                 self._promised = 0 if sound.frames == _UNSTATED else sound.frames
                 if sound.format == "MP3" and not _states_length(file):
                     sound.close()
@@ -87,22 +94,6 @@ class AudioFile(Source):
         self._open.close()
 
 
-class _Tail:
-    """A file from some offset on, as a file of its own."""
-
-    def __init__(self, file: BinaryIO, start: int) -> None:
-        self._file, self._start = file, start
-        self.read = file.read
-        file.seek(start)
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._file.seek(offset + self._start * (whence == os.SEEK_SET), whence)
-        return self.tell()
-
-    def tell(self) -> int:
-        return self._file.tell() - self._start
-
-
 class _Stretched:
     """An MP3 that seems far longer than it is.
 
@@ -132,36 +123,14 @@ def _states_length(mp3: BinaryIO) -> bool:
     return re.search(rb"Xing|Info", mp3.read(64)) is not None
 
 
-def _open_whole(path: Path) -> soundfile.SoundFile:
-    # By descriptor, since soundfile would trust a suffix such as .raw over the content.
-    return _Sound(os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0)))
-
-
-def _only_metadata_from(file: BinaryIO, position: int, end: int) -> bool:
-    file.seek(position)
-    header = file.read(8)
-    if len(header) < 8 or header.startswith((b"ID3", b"TAG")):
-        return True
-    fits = position + 8 + int.from_bytes(header[4:], "little") <= end + 1
-    return fits and re.match(rb"[\w ]{4}", header) is not None
-
-
-def _open_unfinished(name: str, file: BinaryIO) -> soundfile.SoundFile | None:
-    """The samples of a WAV whose stated length is wrong; None for any other file."""
-    if not (layout := wav_layout(file)) or not layout.tag:
-        return None
-    tag, sample_bytes, channels, rate, start, stated = layout
-    end = file.seek(0, os.SEEK_END)
-    present = end - start
-    if stated <= present and any(
-        _only_metadata_from(file, start + stated + padding, end) for padding in {0, stated % 2}
-    ):
-        return None
-    subtype = _SUBTYPES.get((tag, sample_bytes)) if channels else None
-    wrong = f"{name}: the header gives {stated} bytes of samples, but the file has {present}"
-    if subtype is None or not 0 < rate < 2**31:
-        raise InputError(f"{wrong}, in a format that cannot be recovered")
-    notice(f"{wrong} (truncated, or never closed); reading the samples that are there")
-    return soundfile.SoundFile(
-        _Tail(file, start), "r", rate, channels, subtype, endian="LITTLE", format="RAW"
-    )
+def _is_as_long_as_stated(file: BinaryIO, wav: PcmLayout, present: int) -> bool:
+    """Whether the stated samples are among the bytes `present`, and only tags follow them."""
+    stated = wav.size or 0
+    for end in {stated, stated + stated % 2} if stated <= present else ():
+        file.seek(wav.start + end)
+        header = file.read(8)
+        fits = end + 8 + int.from_bytes(header[4:], "little") <= present + 1
+        is_chunk = fits and re.match(rb"[\w ]{4}", header)
+        if is_chunk or len(header) < 8 or header.startswith((b"ID3", b"TAG")):
+            return True
+    return False

@@ -14,14 +14,7 @@ from runtime.errors import InputError
 from runtime.io.addresses import split_options
 from runtime.io.column_roles import SensorsTakeTurns
 from runtime.io.foreign import identify
-from runtime.io.pcm import (
-    SAMPLE_BYTES,
-    PcmFile,
-    PcmLayout,
-    channel_count,
-    read_wav_header,
-    sample_format,
-)
+from runtime.io.pcm import SAMPLE_BYTES, PcmFile, PcmLayout, channel_count, sample_format
 from runtime.io.source import Source, SourceRequest
 from runtime.io.spk.blocks import MAGIC
 
@@ -114,9 +107,10 @@ def _container(path: Path, start: bytes, what: str) -> str | None:
             raise InputError(f"{path}: this is an OpenDocument sheet; save it as .xlsx or CSV")
         is_npz = names and all(name.endswith(".npy") for name in names)
         return "xlsx" if "xl/workbook.xml" in names else "npz" if is_npz else None
-    if what or is_text(start) or start.startswith(_AUDIO_MARKS):
+    by_suffix = _BY_SUFFIX.get(path.suffix.lower())
+    if what or not by_suffix or is_text(start) or start.startswith(_AUDIO_MARKS):
         return _CONTAINERS.get(what)
-    return _BY_SUFFIX.get(path.suffix.lower())
+    return by_suffix
 
 
 def _open_binary(path: Path, start: bytes, request: SourceRequest) -> Source | None:
@@ -131,12 +125,10 @@ def _open_binary(path: Path, start: bytes, request: SourceRequest) -> Source | N
         return EdfFile(path, request)
     if start.startswith(NPY_MAGIC):
         return None
-    if start.startswith(_AUDIO_MARKS) or (_has_zeros(start) and suffix in _AUDIO_SUFFIXES):
-        if header := _wav_of_64_bit_integers(path, start):
-            return PcmFile(path, header, request)
-        from runtime.io.files.audio import AudioFile
+    if start.startswith(_AUDIO_MARKS) or (suffix in _AUDIO_SUFFIXES and _is_binary(start)):
+        from runtime.io.files.audio import open_audio_file
 
-        return AudioFile(path, request)
+        return open_audio_file(path, request)
     if suffix in (".dat", *RAW_SUFFIXES) and not is_text(start, request.encoding):
         wfdb = f"a WFDB record needs {path.stem}.hea beside it, and " * (suffix == ".dat")
         raise InputError(
@@ -146,17 +138,9 @@ def _open_binary(path: Path, start: bytes, request: SourceRequest) -> Source | N
     return None
 
 
-def _has_zeros(start: bytes) -> bool:
-    return b"\0" in start and not start.startswith((b"\xff\xfe", b"\xfe\xff"))
-
-
-def _wav_of_64_bit_integers(path: Path, start: bytes) -> PcmLayout | None:
-    """SciPy writes these for an array of Python's integers, and libsndfile does not read them."""
-    try:
-        header = read_wav_header(str(path), start)
-    except InputError:
-        return None
-    return header if header and header.form == "s64le" else None
+def _is_binary(start: bytes) -> bool:
+    """Text may end in zeros, after a power cut; under a binary format's suffix, they are data."""
+    return bytes(8) in start or not is_text(start)
 
 
 def _open_table(path: Path, start: bytes, request: SourceRequest) -> Source:
@@ -167,7 +151,7 @@ def _open_table(path: Path, start: bytes, request: SourceRequest) -> Source:
 
         if (events := find_events(path, request)) is not None:
             return EventSource(path, events, request)
-    if start.startswith(NPY_MAGIC) or (_has_zeros(start) and suffix == ".npy"):
+    if start.startswith(NPY_MAGIC) or (suffix == ".npy" and _is_binary(start)):
         from runtime.io.files.npy import NpyFile
 
         return NpyFile(path, request)

@@ -49,6 +49,15 @@ def test_wav_with_a_wrong_length_gives_what_is_there(tmp_path, caplog, container
     assert "reading the samples that are there" in caplog.text
 
 
+@pytest.mark.parametrize("subtype", ["PCM_U8", "PCM_16", "PCM_32", "DOUBLE", "ULAW", "ALAW"])
+def test_a_wav_that_was_never_closed_reads_like_a_closed_one(tmp_path, subtype):
+    soundfile.write(path := tmp_path / "a.wav", STEREO, 2200, subtype)
+    closed, data = read(path)[1], path.read_bytes()
+    size = data.index(b"data") + 4
+    path.write_bytes(data[:size] + bytes(4) + data[size + 4 :])
+    np.testing.assert_array_equal(read(path)[1], closed)
+
+
 def test_wav_metadata_after_the_samples_is_not_sound(tmp_path):
     path = tmp_path / "tagged.wav"
     soundfile.write(path, STEREO, 2200)
