@@ -1,6 +1,7 @@
 """Columns that say what a row is, whose it is, or which take or sensor it is of."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -24,6 +25,7 @@ SOURCE = re.compile(
     re.I,
 )
 MOST_SENSORS = 32
+_STRAY = 0.02  # a tag on no more than this share of the rows is a remark, or is garbled
 
 
 class SensorsTakeTurns(InputError):
@@ -39,17 +41,21 @@ def role_of(heading: str) -> str:
 
 def names_sensors(heading: str, cells: Sequence[str]) -> bool:
     """Whether a column tags each row with its sensor: by its name, or since the tags take turns."""
-    tags = set(cells)
+    counts = Counter(cells)
+    tags = {tag for tag, count in counts.items() if count > len(cells) * _STRAY}
+    tags = tags if len(tags) > 1 and len(counts) <= MOST_SENSORS else set(counts)
     named = _SENSOR.fullmatch(heading)
     if role_of(heading) or not 1 < len(tags) <= MOST_SENSORS:
         return False
     are_words = all(map(_TAG.fullmatch, tags))
     if named and (named[1] or are_words):  # an id may be a number
         return True
-    counts = [cells.count(tag) for tag in tags]
-    if not (are_words or (SOURCE.fullmatch(heading) and max(counts) <= 4 * min(counts))):
+    rarest = min(sorted(tags), key=counts.__getitem__)
+    is_even = max(counts.values()) <= 4 * counts[rarest]
+    if not (are_words or (SOURCE.fullmatch(heading) and is_even)):
         return False
     # A sensor comes round regularly, as a status or a remark does not.
-    rarest = min(sorted(tags), key=cells.count)
     waits = [b - a for a, b in pairwise(at for at, cell in enumerate(cells) if cell == rarest)]
+    odd = len(waits) // 10  # at each end, since a line may be lost
+    waits = sorted(waits)[odd : len(waits) - odd]
     return len(waits) > 2 and min(waits) > 1 and max(waits) <= 1.5 * min(waits) + 1

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -38,6 +38,23 @@ Items = list[Samples | Gap]
 
 def ticks_in(block: Samples | Gap) -> int:
     return block.ticks if isinstance(block, Gap) else len(block)
+
+
+def with_gaps(samples: Samples, lost: NDArray[Any]) -> Items:
+    """The rows, and a gap wherever samples were `lost` before one."""
+    items: Items = []
+    start = 0
+    for row in np.flatnonzero(lost > 0).tolist():
+        if row > start:
+            items.append(samples[start:row])
+        items.append(Gap(int(lost[row])))
+        start = row
+    return [*items, samples[start:]]
+
+
+def samples_in(blocks: Iterable[Samples | Gap]) -> Iterator[Samples]:
+    """Without the gaps and the heartbeats."""
+    return (block for block in blocks if not isinstance(block, Gap) and len(block))
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from runtime.errors import InputError, no_notices, notice
-from runtime.io.source import Gap, SourceRequest
+from runtime.io.source import SourceRequest, samples_in
 from tools.data.take import Take
 
 _PROBED = 30  # recordings
@@ -60,9 +60,8 @@ def check_no_channel_is_the_label(takes: Sequence[Take], request: SourceRequest)
                 names = [
                     x or str(c + 1) for x, c in zip(source.names, source.columns, strict=False)
                 ]
-                for block in source.blocks():
-                    if not isinstance(block, Gap) and len(block):
-                        steady &= np.all(block == levels.setdefault(label, block[0].round()), 0)
+                for block in samples_in(source.blocks()):
+                    steady &= np.all(block == levels.setdefault(label, block[0].round()), 0)
                     if not steady.any():
                         return
     if len(levels) < 2 or steady.all() or len(names) != len(steady):

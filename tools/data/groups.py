@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from runtime.errors import InputError, notice
+from tools.data.spellings import spelling_key
 from tools.data.take import NONE, Take
 
 _WHO = (
@@ -37,7 +38,8 @@ def compiled(flag: str, pattern: str) -> re.Pattern[str]:
 def groups_of(takes: Sequence[Take], folder: Path, wish: str | None, by_column: bool) -> list[str]:
     """Each take's group, or '' for all. `by_column` says that the wish named a table's column."""
     paths = [take.path.relative_to(folder) for take in takes]
-    stated = [take.group for take in takes]
+    spelled: dict[str, str] = {}  # Ann and ann are one person
+    stated = [spelled.setdefault(spelling_key(take.group), take.group) for take in takes]
     if wish == NONE:
         return [""] * len(takes)
     if wish:

@@ -1,6 +1,7 @@
 """Finds the rows of a labels table among its other lines, and which column is which."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
@@ -8,12 +9,13 @@ from typing import NamedTuple
 
 from runtime.decoding import read_text
 from runtime.errors import InputError, notice
-from runtime.io.text.dialect import Dialect, detect_separator, is_comment, is_number
-from runtime.quantities import counted
+from runtime.io.text.dialect import Dialect, detect_separator, is_comment, is_number, trimmed
+from runtime.quantities import SECONDS, counted
 
 CLOCK = re.compile(r"(?:(\d{1,6}):)?(\d{1,6}):([0-5]?\d(?:[.,]\d+)?)", re.A)
 
-_WITH_UNIT = re.compile(r"[\d.,]+ ?(s|ms|min)")
+_WITH_UNIT = re.compile(rf"[\d.,]+ ?({'|'.join(SECONDS)})")
+_OPEN_QUOTE = re.compile(r'(^|[,;\t|]) *"([^"]|"")*$')
 _RAVEN_OWN = re.compile(r"selection|view|channel|(begin|end) .*|.*\(.*\)", re.I)
 _ROLES = {
     role: re.compile(rf"(?:(?:time|t)[ _.]?)?(?:{words})(?:[ _.]?time)?(?:[\W_].*)?", re.I)
@@ -45,10 +47,23 @@ class Table:
     values: list[int]
 
 
-def read_layout(path: Path, encoding: str | None = None) -> Table:
+def read_rows(
+    path: Path, encoding: str | None, readable: Callable[[str], bool]
+) -> tuple[str, list[Row]]:
+    """The separator that gives most rows two `readable` cells, and the rows that are not empty."""
     lines = read_text(path, encoding).rstrip("\0\x1a").split("\n")
-    separator = detect_separator(lines, _is_time)
-    rows = _split(lines, separator)
+    dialect, rows = Dialect(detect_separator(lines, readable)), []
+    for number, line in enumerate(lines, 1):
+        if line.count('"') % 2 and _OPEN_QUOTE.search(line) and not is_comment(line):
+            raise InputError(f"{path}:{number}: a quoted cell must end on its line")
+        cells = trimmed(dialect.split(line))
+        if cells and cells[0] != "\\":  # Audacity puts a label's frequency range after a backslash
+            rows.append(Row(number, cells, is_comment(line)))
+    return dialect.separator, rows
+
+
+def read_layout(path: Path, encoding: str | None = None) -> Table:
+    separator, rows = read_rows(path, encoding, is_time)
     header, rows = _header_and_body(rows, separator)
     if {"selection", "begin time (s)", "end time (s)"} <= {name.lower() for name in header}:
         return _raven_table(path, separator, header, rows)
@@ -118,28 +133,17 @@ def _repeats_times(name: str, between: bool) -> bool:
     return (" - " in name and bool(time_role(name))) if name else between
 
 
-def _is_time(cell: str) -> bool:
+def is_time(cell: str) -> bool:
     return is_number(cell) or bool(CLOCK.fullmatch(cell) or _WITH_UNIT.fullmatch(cell))
 
 
 def _is_units(row: Row, start: int) -> bool:
-    return "".join(row.cells[start : start + 1]).strip("()[]") in ("s", "sec", "ms", "us", "min")
+    return "".join(row.cells[start : start + 1]).strip("()[]").lower() in SECONDS
 
 
 def _is_labelled_hash(row: Row, start: int, end: int, file: int | None) -> bool:
     times = [cell for column, cell in enumerate(row.cells) if column in (start, end)]
-    return 0 not in (start, end, file) and len(times) == 2 and all(map(_is_time, times))
-
-
-def _split(lines: list[str], separator: str) -> list[Row]:
-    rows = []
-    for number, line in enumerate(lines, 1):
-        cells = Dialect(separator).split(line)
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells and cells[0] != "\\":  # Audacity puts a label's frequency range after a backslash
-            rows.append(Row(number, cells, is_comment(line)))
-    return rows
+    return 0 not in (start, end, file) and len(times) == 2 and all(map(is_time, times))
 
 
 def _roles(names: list[str]) -> dict[str, int]:
@@ -151,8 +155,8 @@ def _header_and_body(rows: list[Row], separator: str) -> tuple[list[str], list[R
     """The header, if there is one, and all that follows it or the title lines."""
 
     def is_data(row: Row) -> bool:
-        timed = sum(map(_is_time, row.cells))
-        return not row.commented and (timed > 1 or (len(row.cells) > 2 and _is_time(row.cells[0])))
+        timed = sum(map(is_time, row.cells))
+        return not row.commented and (timed > 1 or (len(row.cells) > 2 and is_time(row.cells[0])))
 
     first = next((at for at, row in enumerate(rows) if is_data(row)), len(rows))
     for at, row in reversed(list(enumerate(rows[:first]))):
@@ -165,7 +169,7 @@ def _header_and_body(rows: list[Row], separator: str) -> tuple[list[str], list[R
             return names, rows[at + 1 :]
     above = [row.cells for row in rows[:first] if not row.commented]
     if above and first < len(rows) and len(above[-1]) == len(rows[first].cells):
-        if any(map(_is_time, above[-1])):
+        if any(map(is_time, above[-1])):
             return [], rows[first - 1 :]  # a row with a mistake in it
         return above[-1], rows[first:]
     return [], rows[first:]
@@ -179,7 +183,7 @@ def _by_position(header: list[str], rows: list[Row]) -> tuple[int, int, int | No
         file = 0
     start, end = [column for column in range(3) if column != file][:2]
     cells = next((row.cells for row in rows if not row.commented), [])
-    if file is None and len(cells) > 4 and not any(map(_is_time, cells[:2])):
+    if file is None and len(cells) > 4 and not any(map(is_time, cells[:2])):
         # ELAN's tier and participant come first, and a clock's time may be repeated in seconds.
         start, end = 2, 3 + bool(CLOCK.fullmatch(cells[2]) and is_number(cells[3]))
     if len(header) > end:

@@ -16,7 +16,7 @@ from runtime.io.clock.rate_finder import Drift, stamped_rate
 from runtime.io.clock.rates import OFF, unix_unit
 from runtime.io.clock.wrapping import Steps, Unwrapper, turn_of
 from runtime.io.gate import admit_pace, admit_rate
-from runtime.io.source import Gap, Items, Samples, SourceRequest
+from runtime.io.source import Items, Samples, SourceRequest, with_gaps
 
 PACE_ROWS = 20_000  # from which the rate is measured
 SETTLE = 0.5  # seconds for which a live source's late rows are held, in case they catch up
@@ -230,7 +230,10 @@ class Clock:
         if silent.any() or lost.sum() > count + self.rate:
             self.meter.restart()
         self._count(count, int(lost.sum()), float(rows["came"][-1]))
-        return self._with_gaps(samples[:count], lost + silent)
+        lost = lost + silent
+        self._gaps += int(np.count_nonzero(lost))
+        self._missing += int(lost.sum())
+        return with_gaps(samples[:count], lost)
 
     def _count(self, rows: int, lost: int, now: float) -> None:
         self._rows += rows
@@ -314,13 +317,3 @@ class Clock:
             f"{self._name}, {self._timing.row} {row['line']}: time {what}; "
             f"sort the file, split it where its clock was set, or {_GIVE_RATE}"
         )
-
-    def _with_gaps(self, samples: Samples, lost: Stamps) -> Items:
-        items: Items = []
-        start = 0
-        for row in np.flatnonzero(lost).tolist():
-            if row > start:
-                items.append(samples[start:row])
-            items.append(Gap(int(lost[row])))
-            start, self._gaps, self._missing = row, self._gaps + 1, self._missing + int(lost[row])
-        return [*items, samples[start:]]

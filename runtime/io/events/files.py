@@ -1,6 +1,7 @@
 """Files of address events: which reader one gets."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -32,12 +33,16 @@ def read_events(
     `columns` is a node's name, or the time and unit columns. `rate` is the time column's counts in
     a second, where it does not name its unit. `tick_rate` is the same for a column named `tick`.
     """
-    path = Path(path)
-    batches = find_events(path, SourceRequest(tick_rate, _ANY_UNITS, columns, rate, kind="spikes"))
+    for batch in events_in(Path(path), SourceRequest(tick_rate, columns=columns, rate=rate)):
+        yield batch.times, batch.units
+
+
+def events_in(path: Path, request: SourceRequest) -> Iterator[EventBatch]:
+    """For a caller that has no graph, and takes any units."""
+    batches = find_events(path, replace(request, channels=_ANY_UNITS, kind="spikes"))
     if batches is None:
         raise InputError(f"{path}: not a file of events; it needs a time and a unit column")
-    for batch in checked(batches):
-        yield batch.times, batch.units
+    return checked(batches)
 
 
 def find_events(path: Path, request: SourceRequest) -> Iterator[EventBatch] | None:

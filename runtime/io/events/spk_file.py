@@ -8,7 +8,7 @@ import numpy as np
 from runtime.errors import InputError, suggest
 from runtime.io.events.counts import EventBatch, EventSource
 from runtime.io.gate import Found, Rate, admit
-from runtime.io.source import Gap, Samples, Source, SourceRequest
+from runtime.io.source import Gap, Samples, Source, SourceRequest, with_gaps
 from runtime.io.spk.reader import Header, RecordedStream, input_blocks, output_blocks, read_header
 from runtime.quantities import counted
 
@@ -96,15 +96,10 @@ class _RecordedFrames(Source):
         for place, records in self._blocks:
             if records.stream is not self._stream:
                 continue
-            ticks, start = records.ticks, 0
+            ticks = records.ticks
             steps = np.diff(ticks, prepend=ticks[0] if latest is None else latest)
             if steps[0] < 0:
                 raise InputError(f"{place}: time runs backwards")
             missing = (steps + spacing // 2) // spacing - 1 if spacing else np.zeros_like(steps)
-            for row in np.flatnonzero(missing > 0):
-                if row > start:
-                    yield records.values[start:row]
-                yield Gap(int(missing[row]))
-                start = int(row)
-            yield records.values[start:]
+            yield from with_gaps(records.values, missing)
             latest = int(ticks[-1])

@@ -11,7 +11,7 @@ from numpy.lib.format import MAGIC_PREFIX as NPY_MAGIC
 
 from runtime.decoding import first_bytes, is_text
 from runtime.errors import InputError, no_notices
-from runtime.io.events.files import read_events
+from runtime.io.events.files import events_in
 from runtime.io.events.tables import SIGNALS_TOO, event_columns, find_header
 from runtime.io.npy_header import read_npy_header
 from runtime.io.source import SourceRequest
@@ -46,13 +46,20 @@ def _event_names(path: Path, request: SourceRequest) -> tuple[str, str] | None:
     return names[columns[0]], names[columns[1]]
 
 
+def _counted(path: Path, request: SourceRequest) -> tuple[int, int, float, int]:
+    """The events, the units, the last time, and the times' common step in microseconds."""
+    events, units, last, grid = 0, 0, 0.0, 0
+    for batch in events_in(path, request):
+        events, units = events + len(batch.times), max(units, int(batch.units.max()) + 1)
+        micros = np.rint(batch.times.clip(0, 1e9) * 1e6).astype(int)
+        last, grid = float(batch.times[-1]), int(np.gcd.reduce(micros, initial=grid))
+    return events, units, last, grid
+
+
 def summarise_events(path: Path, request: SourceRequest) -> dict[str, Any] | None:
     if not (names := _event_names(path, request)):
         return None
-    events, units, seconds = 0, 0, 0.0
-    for times, addresses in read_events(path, rate=request.rate, tick_rate=1.0):
-        events, units = events + len(times), max(units, int(addresses.max()) + 1)
-        seconds = float(times[-1])
+    events, units, seconds, _ = _counted(path, replace(request, graph_rate=1.0))
     in_ticks = not request.rate and names[0].lower() in ("tick", "ticks")
     return {"events": events, "units": units, "seconds": None if in_ticks else seconds}
 
@@ -62,19 +69,14 @@ def for_events(paths: Sequence[Path], request: SourceRequest) -> SourceRequest:
     probed = paths[:: len(paths) // _PROBED + 1]
     if request.channels or not any(_event_names(path, request) for path in probed):
         return request
-    units, events, seconds, grid = 0, 0, 0.0, 0
-    for path in (path for path in paths if _event_names(path, request)):
-        last = 0.0
-        for times, addresses in read_events(path, rate=request.rate):
-            units, last = max(units, int(addresses.max()) + 1), float(times[-1])
-            events += len(times)
-            grid = int(np.gcd.reduce(np.rint(times.clip(0, 1e9) * 1e6).astype(int), initial=grid))
-        seconds += last
-    if not 0 < units <= MOST_UNITS:
+    unticked = replace(request, graph_rate=0.0)
+    counts = [_counted(path, unticked) for path in paths if _event_names(path, request)]
+    events, widths, seconds, grids = zip(*counts, strict=True)
+    if not 0 < (units := max(widths)) <= MOST_UNITS:
         cause = f"its units go up to {units - 1:,}; number them from 0" if units else "no events"
         raise InputError(f"{paths[0].parent}: {cause}")
     units += units % 2 * (units > 8)  # an array's units come in pairs, and its last may be silent
     # Ticks are the sensor's own steps, or else about a hundred for each of a unit's events.
-    fine = 10.0 ** math.ceil(math.log10(100 * events / units / max(seconds, 1e-3)))
-    rate = min(1e6 / max(grid, 1), max(fine, 10), MOST_RATE)
+    fine = 10.0 ** math.ceil(math.log10(100 * sum(events) / units / max(sum(seconds), 1e-3)))
+    rate = min(1e6 / max(math.gcd(*grids), 1), max(fine, 10), MOST_RATE)
     return replace(request, graph_rate=rate, channels=units, kind="spikes")

@@ -22,6 +22,7 @@ from runtime.io.text.dialect import (
     is_comment,
     is_number,
     plain_numbers,
+    trimmed,
 )
 from runtime.io.text.lines import Lines, head_lines, read_lines
 from runtime.io.text.time_names import name_words, seconds_in
@@ -244,22 +245,16 @@ def find_header(lines: list[str]) -> tuple[str, int, list[str]]:
     above: list[str] = []
     found = None
     for index, line in enumerate(lines):
-        cells = _trimmed(Dialect(usual).split(line))
+        cells = trimmed(Dialect(usual).split(line))
         if not is_comment(line) and cells and 2 * sum(map(is_number, cells)) >= len(cells):
             return found or (usual, index, above if len(above) == len(cells) else [""] * len(cells))
         if found and cells and not is_comment(line) and any(map(is_number, cells)):
             break
         for separator in chain(usual, ",;\t"):
-            names = _trimmed(Dialect(separator).split(line.lstrip("#/% ")))
+            names = trimmed(Dialect(separator).split(line.lstrip("#/% ")))
             if event_columns(names):
                 found = separator, index + 1, names
                 break
         if cells and not is_comment(line):
             above = cells
     return found or (usual, 0, [])
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells

@@ -26,6 +26,10 @@ class StatedRate(NamedTuple):
     rank: tuple[int, int] = (0, 0)  # how unsure the name is, and how far it is from the samples
 
 
+def names_a_rate(name: str) -> bool:
+    return any(pattern.fullmatch(name_key(name)) for pattern, _ in _NAMES)
+
+
 def rates_among(*scopes: Mapping[str, Any]) -> list[StatedRate]:
     """Every number that may be the rate, in settings that are given from the nearest outwards."""
     found = []

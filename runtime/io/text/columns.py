@@ -12,7 +12,7 @@ from runtime.io.column_roles import SensorsTakeTurns, names_sensors, role_of
 from runtime.io.gate import Found, Rate, Reading, admit_channels
 from runtime.io.source import SourceRequest
 from runtime.io.text.dates import is_date, is_date_in_digits
-from runtime.io.text.dialect import MISSING, is_number
+from runtime.io.text.dialect import MISSING, looks_numeric
 from runtime.io.text.layout import Layout
 from runtime.io.text.time_columns import (
     TimeColumn,
@@ -115,7 +115,7 @@ def _refuse_turns(name: str, layout: Layout) -> None:
 
 def _sort_columns(layout: Layout) -> _Sorted:
     found = _Sorted()
-    numeric = [c for c in range(len(layout.names)) if _holds(layout, c, _is_numeric)]
+    numeric = [c for c in range(len(layout.names)) if _holds(layout, c, looks_numeric)]
     is_numeric = set(numeric)
     in_fields = time_in_fields(layout, numeric)
     for column, title in enumerate(layout.names):
@@ -250,16 +250,11 @@ def _merit(layout: Layout, time: TimeColumn) -> tuple[bool, int, bool, bool, boo
     return time.index >= layout.prefix, distinct, not time.guessed, bool(time.units), plain
 
 
-def _is_numeric(cell: str) -> bool:
-    """An accountant's (1.5) or 1.5- is not read, but must not make its column pass for text."""
-    return is_number(cell) or is_number(cell.strip("()-"))
-
-
 def _holds(layout: Layout, column: int, test: Callable[[str], bool]) -> bool:
     cells = layout.cells(column)
     filled = [cell for cell in cells if cell.lower() not in MISSING][:100]
     if not layout.names[column] and 2 * sum(map(bool, cells)) < len(cells):
         return False  # such as an oscilloscope's settings, beside its first samples
     if not filled:
-        return test is _is_numeric and any(cells)
+        return test is looks_numeric and any(cells)
     return 2 * sum(map(test, filled)) >= len(filled)

@@ -13,7 +13,7 @@ import numpy as np
 from runtime.errors import InputError
 from runtime.io.text.dates import is_date
 
-COMMENT_MARKS = ("#", "//", "%")
+COMMENT_MARKS = ("#", "//", "%", "```")  # the last fences what was copied from Markdown
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "---", "?"})
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")  # the earlier wins a tie
@@ -83,6 +83,12 @@ def plain_numbers(lines: list[str], separator: str, **options: Any) -> np.ndarra
     return values if len(values) == len(lines) else None
 
 
+def trimmed(cells: list[str]) -> list[str]:
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
 def is_comment(line: str) -> bool:
     """Whether a line is a comment, and not a row that starts with #N/A or #DIV/0!."""
     text = line.lstrip()
@@ -95,6 +101,11 @@ def is_number(cell: str) -> bool:
     return bool(_PLAIN.fullmatch(text)) or any(x.fullmatch(text) for x in _RARER)
 
 
+def looks_numeric(cell: str) -> bool:
+    """An accountant's (1.5) or 1.5- is not read, but must not make its column pass for text."""
+    return is_number(cell) or is_number(cell.strip("()-"))
+
+
 def is_value(cell: str) -> bool:
     """Whether a cell is a number, a date or a time of day."""
     return is_number(cell) or is_date(cell)
@@ -103,7 +114,8 @@ def is_value(cell: str) -> bool:
 def detect_separator(lines: Sequence[str], readable: Callable[[str], bool] | None = None) -> str:
     """The separator that leaves the most cells readable, judged away from any title lines.
 
-    A table whose text may hold digits gives a test of which cells are `readable`.
+    A table whose text may hold digits gives a test of which cells are `readable`. Spaces also occur
+    inside text cells, so they must do clearly better.
     """
     filled = [line for line in lines if line.strip() and not is_comment(line)]
     sample = filled[-_SAMPLED_LINES:]
@@ -111,13 +123,13 @@ def detect_separator(lines: Sequence[str], readable: Callable[[str], bool] | Non
     def merit(separator: str) -> tuple[bool, float, bool]:
         rows = [Dialect(separator).split(line) for line in sample]
         if readable:
-            timed = sum(sum(map(readable, row)) >= 2 for row in rows)
-            return True, timed, 2 * sum(len(row) > 2 for row in rows) > len(rows)
+            split = sum(sum(map(readable, row)) >= 2 for row in rows)
+            wide = 2 * sum(len(row) > 2 for row in rows) > len(rows)
+            return True, split / 2 if separator == " " else split, wide
         cells = [cell for row in rows for cell in row[:50] if any(map(str.isdigit, cell))]
         share = sum(map(is_value, cells)) / max(1, len(cells))
         splits = 2 * sum(len(row) > 1 for row in rows) > len(rows)
         if separator == " ":
-            # Spaces also occur inside text cells, so they must do clearly better.
             return splits and share > 0.6, share - 0.1, splits
         return splits or share > 0.6, share, splits
 

@@ -28,6 +28,7 @@ _EMPTY, _MARKERS, _HEADERS = "empty rows", "rows of text with no sample", "repea
 _FEW = 64  # characters, below which numpy's parser costs more than it saves
 _WORDS = re.compile(r"[\s\"*=<>\[(!-]*[^\W\d][^\x00-\x08\x0e-\x1f\ufffd]*")
 _TOTAL = re.compile(r"total|sum|mean|average", re.I)
+_TOTALS_ROW = re.compile(r'"?((?:grand )?totals?|sum):?"?[,;\t|]', re.I)
 _FAILURE = re.compile(r"err|fail|time.?out|timed out|invalid|number|bad|garb|corrupt", re.I)
 
 
@@ -61,6 +62,7 @@ class RowParser:
         self._bad = 0  # lines since the last row
 
     def parse(self, block: Lines) -> Rows:
+        block = block if self._starts_with_value else self._without_totals(block)
         lines = block.text.split("\n")
         return self._parse_clean(block, lines) or self._parse_carefully(block, lines)
 
@@ -86,6 +88,15 @@ class RowParser:
                 notice(f"{self._name}: skipped {what}{where}")
         if self._footer and not quiet:
             notice(f"{self._name}: the text from line {self._footer[0]} on is not read as samples")
+
+    def _without_totals(self, block: Lines) -> Lines:
+        """Below a column of labels, a spreadsheet's last row would pass for one more of them."""
+        above, _, last = block.text.rstrip(",;\t \n").rpartition("\n")
+        word = _TOTALS_ROW.match(last)
+        if not word or word[1] in above or word[1] in self._layout.cells(0)[:-1]:
+            return block
+        self._skip("a row of totals", block.first + above.count("\n") + bool(above))
+        return Lines(block.first, above)
 
     def _parse_clean(self, block: Lines, lines: list[str]) -> Rows | None:
         text, separator = block.text, self._dialect.separator

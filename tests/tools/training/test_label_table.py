@@ -87,3 +87,9 @@ def test_several_columns_of_numbers_are_targets(read):
 def test_mistakes_are_named(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(("unit", "seconds"), [("msec", 0.002), ("Seconds", 2), ("(µs)", 2e-6)])
+def test_a_row_of_units_takes_any_spelling(read, unit, seconds):
+    labels = read(f"start,end,label\n{unit},{unit},\n1,2,tap\n")[None]
+    assert labels.ends.tolist() == [seconds]

@@ -6,7 +6,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from runtime.decoding import read_text
-from runtime.errors import InputError
+from runtime.io.files.arrays.variables import library_errors
 from tools.data.labels import Labels, Span
 
 _INDEX, _SPANS = "info.labels", "structured_labels.labels"
@@ -31,15 +31,13 @@ def exported_labels(
         if not index.is_file():
             continue
         listed = True
-        try:
+        with library_errors(index, "Edge Impulse's list of labels"):
             for name, label in _entries(json.loads(read_text(index))):
                 path = index.parent / PureWindowsPath(name).as_posix()
                 if path in known and isinstance(label, list) and label:
                     labelled[path] = _spans(label, rate_of(path), index)
                 elif path in known and label:
                     labelled[path] = Labels.whole(str(label))
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-            raise InputError(f"{index}: not Edge Impulse's list of labels ({error!r})") from None
     flat = all(path.parent in homes for path in files)
     if not listed and flat and is_export(files):
         return {path: Labels.whole(path.name.partition(".")[0]) for path in files}

@@ -13,6 +13,7 @@ from urllib.parse import unquote
 
 from runtime.decoding import open_text, read_text
 from runtime.errors import InputError
+from runtime.io.files.arrays.variables import library_errors
 from tools.data.labels import Labels, Span
 from tools.data.layouts.file_list import FILE_NAME
 
@@ -26,7 +27,7 @@ def is_studio_export(path: Path) -> bool:
 
 def read_studio_export(path: Path, column: str | None) -> dict[str | None, Labels]:
     text, found = read_text(path), dict[str | None, Labels]()
-    try:
+    with library_errors(path, "Label Studio's export of labels"):
         is_json = text.lstrip().startswith("[")
         for task in json.loads(text) if is_json else csv.DictReader(io.StringIO(text)):
             cells = [each for each in task.get("data", task).values() if isinstance(each, str)]
@@ -34,10 +35,6 @@ def read_studio_export(path: Path, column: str | None) -> dict[str | None, Label
             labels = _labels(path, _results(task, column))
             if labels and found.setdefault(unquote(file), labels) is not labels:
                 raise InputError(f"{path}: {file} is labelled twice; keep one annotation")
-    except InputError:
-        raise
-    except (ValueError, LookupError, TypeError, AttributeError, StopIteration, csv.Error) as error:
-        raise InputError(f"{path}: not Label Studio's export of labels ({error!r})") from None
     return found
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from runtime.decoding import read_text
-from runtime.errors import InputError
+from runtime.io.files.arrays.variables import library_errors
 from tools.data.label_table import chosen_tier
 from tools.data.labels import Labels, Span
 
@@ -15,10 +15,8 @@ _PRAAT_VALUE = re.compile(r'"((?:[^"]|"")*)"|(?<!\S)(-?[\d.]+(?:e[+-]?\d+)?)(?!\
 
 
 def read_tiers(path: Path, tier: str | None, encoding: str | None) -> dict[str | None, Labels]:
-    try:
+    with library_errors(path, "from Praat or ELAN"):
         tiers = _elan(path) if path.suffix.lower() == ".eaf" else _praat(read_text(path, encoding))
-    except (ValueError, KeyError, StopIteration, OSError, ElementTree.ParseError) as error:
-        raise InputError(f"{path}: damaged, or not from Praat or ELAN ({error!r})") from None
     tiers = {name: [span for span in spans if span.label] for name, spans in tiers.items()}
     filled = [name for name, spans in tiers.items() if spans]
     if not filled:

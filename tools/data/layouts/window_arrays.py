@@ -14,7 +14,7 @@ from runtime.decoding import first_bytes
 from runtime.errors import InputError, notice
 from runtime.extras import import_extra
 from runtime.io.files.arrays.variables import check_unpacked_size, library_errors
-from runtime.io.files.named_rates import choose_rate, rates_among
+from runtime.io.files.named_rates import choose_rate, names_a_rate, rates_among
 from runtime.io.files.sheets.sheet import Sheet
 from runtime.io.gate import Rate
 from runtime.io.source import SourceRequest
@@ -24,7 +24,6 @@ from tools.data.layouts.window_rows import window_takes
 from tools.data.take import Take
 
 _SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5")
-_SETTING = re.compile(r"fs|sr|dt|.*(rate|freq).*", re.I)
 _NAMES = {
     "x": "x|data|windows|signals|samples|inputs",
     "y": "y|labels?|targets?|classes",
@@ -87,7 +86,7 @@ def load_arrays(
             names = _named(list(arrays), purpose)
             if clock := next(filter(hints_at_time, arrays), None):
                 names["time"] = clock
-            settings = {x: np.asarray(arrays[x]) for x in arrays if _SETTING.fullmatch(x)}
+            settings = {x: np.asarray(arrays[x]) for x in arrays if names_a_rate(x)}
             check_unpacked_size(
                 path, 8 * sum(math.prod(np.shape(arrays[x])) for x in names.values())
             )

@@ -26,7 +26,7 @@ from runtime.memory import format_bytes
 from runtime.quantities import counted
 
 _ADVICE = "save it as JSON Lines, CSV or .npy, which have none"
-_COMMENT = re.compile(r"\n[ \t]*(?:(?://|#).*|/\*.*\*/)")  # no string holds a newline
+_COMMENT = re.compile(r"\n[ \t]*(?:(?://|#|```).*|/\*.*\*/)")  # no string holds a newline
 _PROBE = 1 << 16  # characters
 _MOST_BYTES = 64 << 20  # its numbers and lists take up to 25 times as much in memory
 _MOST_LISTS = 4_000_000  # and records, at about 150 bytes each

@@ -156,6 +156,11 @@ def _nearest(
         return rows, rows >= 0
     clocks = {part.names[column]: stamps for column, stamps in part.clocks.items()}
     heading = next((base.names[c] for c, x in base.clocks.items() if x is base.times), None)
+    if len(part) == 1 and len(base) > 2:
+        raise InputError(
+            f"{name}, line {part.lines[0]}: no other row is of the sensor '{sensor}'; "
+            "correct or delete this one"
+        )
     if base.times is None or heading not in clocks:
         if len(base) - len(part) > 1 or set(base.rates) != set(part.rates):
             raise InputError(

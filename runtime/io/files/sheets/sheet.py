@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from runtime.io.column_choice import block_ticks, column_label
 from runtime.io.column_roles import role_of
 from runtime.io.gate import Rate
-from runtime.io.source import Gap, Source, SourceRequest
+from runtime.io.source import Source, SourceRequest, samples_in
 from runtime.io.text.dates import DateReader, is_date
-from runtime.io.text.dialect import MISSING, is_number
+from runtime.io.text.dialect import MISSING, looks_numeric
 from runtime.io.text.layout import HEAD_ROWS, Layout
 from runtime.io.text.table import Rows, TableFile, read_cells
 from runtime.io.text.time_names import hints_at_time
@@ -140,9 +140,7 @@ def read_sheet(source: Source) -> Sheet:
     if isinstance(source, SheetSource):
         return source.sheet
     if not isinstance(source, TableFile):
-        samples = np.concatenate(
-            [b for b in source.blocks() if not isinstance(b, Gap)], dtype=float
-        )
+        samples = np.concatenate([*samples_in(source.blocks())], dtype=float)
         lines = np.arange(1, len(samples) + 1)
         names, units = (x or ("",) * samples.shape[1] for x in (source.names, source.units))
         return Sheet(source.name, source.format, names, units, samples, lines)
@@ -176,4 +174,4 @@ def _is_remark(layout: Layout, column: int) -> bool:
 
 def _is_text(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell.lower() not in MISSING][:50]
-    return 2 * sum(map(is_number, filled)) <= len(filled)
+    return 2 * sum(map(looks_numeric, filled)) <= len(filled)
