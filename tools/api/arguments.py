@@ -109,7 +109,7 @@ class Reading:
         labelled: bool = True,
         classes: Sequence[str] = (),
     ) -> "list[Recording]":
-        from tools.data.recordings import find_recordings
+        from tools.data.finding import find_recordings
 
         exact, choices = self.exact_labels, self.choices
         return find_recordings(

@@ -16,7 +16,8 @@ from runtime.graph.validation import Graph, load_graph
 from runtime.io.source import SourceRequest
 from runtime.parameters import Array
 from tools.data.annotations import HALF_SPAN
-from tools.data.recordings import Recording, find_recordings
+from tools.data.finding import find_recordings
+from tools.data.recordings import Recording
 from tools.progress import SHOWN, SILENT
 from tools.recipes.mit_bih import convert
 from tools.tables import table

@@ -5,7 +5,7 @@ from typing import Any
 
 from runtime.graph.validation import load_graph
 from runtime.io.source import SourceRequest
-from tools.data.recordings import find_recordings
+from tools.data.finding import find_recordings
 from tools.tables import table
 from tools.training.baseline import Windows, make_baseline
 from tools.training.evaluation import evaluate

@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import replace
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -30,15 +29,12 @@ def inspect(
     reading: DataOptions,
 ) -> None:
     """Show how a recording, a device or a data folder is read."""
-    from runtime.io.events.summary import summarise_events
     from tools.data.folder_inspection import inspect_data
 
     request = replace(reading.request(None, duration), timeout=timeout)
-    if events := summarise_events(Path(source), request):
-        report, describe = {"source": source, "kind": "spikes", **events}, _events_text
-    else:
-        report = inspect_data(source, request, reading.choices, reading.exact_labels)
-        describe = _folder_text if "recordings" in report else _source_text
+    report = inspect_data(source, request, reading.choices, reading.exact_labels)
+    describe = _folder_text if "recordings" in report else _source_text
+    describe = _events_text if "events" in report else describe
     print(json.dumps(report) if as_json else "\n\n".join(filter(None, describe(report))))
 
 

@@ -1,7 +1,6 @@
 """`runtime record`."""
 
 import sys
-from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -10,7 +9,6 @@ import typer
 
 from runtime.errors import InputError
 from runtime.running.stop_signals import stop_on_signals
-from tools.api.arguments import positive
 from tools.cli.log_options import LogOptions
 from tools.cli.options import Duration, Input, Settings, SourceOptions, Timeout, graph_with, option
 from tools.cli.run import run_and_sum_up, view_of
@@ -46,41 +44,23 @@ def record(
     logs: LogOptions,
 ) -> None:
     """Save a stream, gaps and all, or labelled takes for `train` to learn from."""
-    with stop_on_signals() as stop, ExitStack() as stack:
-        from runtime.engine.engine import make_engine
-        from runtime.io.opening import input_address, open_source
-        from runtime.running.options import Options
-        from runtime.running.session import USUAL_TIMEOUT, open_session
-        from tools.data.listening import input_alone, listening
+    with stop_on_signals() as stop:
+        from runtime.running.session import open_session
+        from tools.data.listening import input_to_record
         from tools.data.take_recorder import Takes, record_takes
 
-        seconds, wanted = duration, None
+        graph = graph_with(graph_name, settings) if graph_name else None
+        request = replace(reading.request(graph, duration), timeout=timeout)
+        request = replace(request, channels=request.channels or channels or 0)
         if labels is not None:
             if logs != LogOptions():
                 raise InputError("--rotate and --keep are for one long recording, not for --labels")
             names = [*dict.fromkeys(label.strip() for label in labels.split(","))]
-            wanted = Takes(out, names, takes, seconds or _TAKE_SECONDS, countdown, test_share)
-            seconds = len(names) * takes * (wanted.seconds + countdown + 1)  # for a simulation
-        graph = graph_with(graph_name, settings) if graph_name else None
-        if graph is None and channels and reading.rate:
-            graph = input_alone(positive("--rate", reading.rate, "frequency") or 0, channels)
-        request = replace(reading.request(graph, seconds), timeout=timeout)
-        source = None
-        if graph:
-            address = input_address(graph, address)
-        elif address:
-            if not wanted:  # compiled before the source opens, and its samples pile up
-                make_engine(input_alone(1, 1))
-            request = replace(request, channels=channels or 0)
-            source, graph = stack.enter_context(listening(address, request))
-        else:
-            raise InputError("give a graph, or --input")
-        if wanted:
-            source = source or stack.enter_context(open_source(address, request))
-            record_takes(source, graph.input, wanted, timeout or USUAL_TIMEOUT)
+            wanted = Takes(out, names, takes, duration or _TAKE_SECONDS, countdown, test_share)
+            record_takes(wanted, graph, address, request)
             return
-        options = Options(address, request, opened=source, record=out, timeout=timeout)
-        view = view_of(str(out)) if sys.stdout.isatty() else None
-        options = replace(options, view=view, rotation=logs.rotation())
-        with open_session(graph.only(["input"]), options, stop) as session:
-            run_and_sum_up(session)
+        with input_to_record(graph, address, request) as (graph, options):
+            view = view_of(str(out)) if sys.stdout.isatty() else None
+            options = replace(options, record=out, view=view, rotation=logs.rotation())
+            with open_session(graph, options, stop) as session:
+                run_and_sum_up(session)

@@ -4,26 +4,31 @@ import math
 from collections import Counter, defaultdict
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from runtime.errors import InputError, no_notices
-from runtime.io.events.summary import for_events
+from runtime.errors import InputError, no_notices, notice
+from runtime.io.events.summary import summarise_events
 from runtime.io.files.formats import with_options
 from runtime.io.opening import split_scheme
 from runtime.io.source import NoRateError, SourceRequest
 from runtime.quantities import counted
-from tools.data.duplicates import EQUAL, NO_ONE, copies_among
+from tools.data.duplicates import (
+    NO_ONE,
+    Digest,
+    copies_among,
+    digests_of,
+    with_copies_together,
+)
+from tools.data.finding import NoLabelsError, find_takes, labels_of
 from tools.data.inspection import Report, inspect_opened, inspect_source
 from tools.data.labels import are_numbers
 from tools.data.layouts.contents import shows_takes
 from tools.data.layouts.label_files import label_files
 from tools.data.listing import visible_files
-from tools.data.recordings import NoLabelsError, Recording, find_recordings
-from tools.data.take import Choices
+from tools.data.take import Choices, Take
 
 _ODD_LENGTH = 5  # times shorter or longer than is usual
 
@@ -31,6 +36,8 @@ _ODD_LENGTH = 5  # times shorter or longer than is usual
 def inspect_data(address: str, request: SourceRequest, choices: Choices, exact: bool) -> Report:
     """A folder, or a file that holds takes or labels, as a data set; all else as one source."""
     path, optioned = with_options(Path(address), request)
+    if events := summarise_events(path, optioned):
+        return {"source": address, "kind": "spikes", **events}
     if address == "-" or split_scheme(address) or not (path.is_dir() or path.is_file()):
         return inspect_source(address, request)
     if path.is_dir() or shows_takes(path, optioned, choices):
@@ -45,42 +52,46 @@ def inspect_data(address: str, request: SourceRequest, choices: Choices, exact: 
         raise
 
 
-def _found(
-    address: str, request: SourceRequest, choices: Choices, exact: bool
-) -> tuple[list[Recording], list[str]]:
-    """Also the notices, which are a part of the report."""
-    find = partial(find_recordings, address, request, "train", choices=choices, exact=exact)
-    with no_notices() as notices:
-        try:
-            return find(), notices
-        except NoLabelsError as error:
-            notices.append(str(error))
-            return find(labelled=False), notices
-
-
 def _inspect_set(address: str, request: SourceRequest, choices: Choices, exact: bool) -> Report:
-    try:
-        recordings, notices = _found(address, request, choices, exact)
-    except NoRateError:  # a column's spans can still be counted
-        recordings, notices = _found(address, replace(request.afresh(), rate=1.0), choices, exact)
-    path, request = with_options(Path(address), request)
-    takes = [each.origin for each in recordings if each.origin]
-    request = for_events([take.path for take in takes], request)
-    reports, odd = {}, defaultdict(list)
-    for take, recording in zip(takes, recordings, strict=True):
+    def find(request: SourceRequest) -> tuple[Path, list[Take], SourceRequest]:
         try:
-            report = reports[take.name] = inspect_opened(take.read, request.afresh())
+            return find_takes(address, request, "train", choices, labelled=True, exact=exact)
+        except NoLabelsError as error:
+            notice(str(error))
+            return find_takes(address, request, "train", choices, labelled=False, exact=exact)
+
+    with no_notices() as notices:  # they are a part of the report
+        try:
+            folder, takes, as_trained = find(request)
+        except NoRateError:  # a column's spans can still be counted
+            notices.clear()
+            folder, takes, as_trained = find(replace(request.afresh(), rate=1.0))
+    path, request = with_options(Path(address), request)
+    request = as_trained if as_trained.kind == "spikes" else request
+    reports, digests, odd = {}, [], defaultdict(list)
+    for take in takes:
+        try:
+            report = inspect_opened(take.read, request.afresh(), digest := Digest())
+            reports[take.name] = report
             if report["seconds"]:
-                recording.labels.check_within(take.name, report["seconds"])
+                labels_of(take).check_within(take.name, report["seconds"])
         except InputError as error:
             if path.is_file() and len(takes) == 1:
                 raise
             odd[take.name].append(str(error).removeprefix(take.name).lstrip(":, "))
+        digests.append(digest.at("") if take.name in reports else "")
     usual = _usual(list(reports.values()))
     for name, report in reports.items():
         odd[name] += _oddities(report, usual)
-    if len({_headings(report) for report in reports.values()}) > 1:
-        usual["channels"] = _as_trained(recordings, usual["channels"])
+    differ = len({_headings(report) for report in reports.values()}) > 1
+    if differ:  # training leaves out the channels that only some recordings have
+        kept = [each for each in usual["channels"] if each["name"] in as_trained.names]
+        usual["channels"] = kept or usual["channels"]
+    if differ or request.duration:  # training would compare other samples than were read
+        digests = digests_of(takes, folder, as_trained)
+    labels = [replace(labels_of(t), digest=x) for t, x in zip(takes, digests, strict=True)]
+    with no_notices():  # the copies are listed whole below
+        groups = {each.group for each in with_copies_together([t.name for t in takes], labels)}
     if request.kind == "spikes":
         usual |= {
             "format": f"spike events of {counted(request.channels, 'units')}",
@@ -88,8 +99,7 @@ def _inspect_set(address: str, request: SourceRequest, choices: Choices, exact: 
             "rate_basis": "guessed",
             "channels": [],
         }
-    copies = copies_among([each.labels for each in recordings])
-    notices = [each for each in dict.fromkeys(notices) if EQUAL not in each]  # listed whole below
+    notices = list(dict.fromkeys(notices))
     said = Counter(
         x.removeprefix(n).lstrip(":, ") for n, r in reports.items() for x in r["notices"]
     )
@@ -98,26 +108,18 @@ def _inspect_set(address: str, request: SourceRequest, choices: Choices, exact: 
     used = {file.with_suffix("") for take in takes for file in take.files}
     used |= {table.with_suffix("") for table in label_files(path, files)}
     unused = [x for x in files if x.with_suffix("") not in used and x.suffix != ".labels"]
-    groups = {each.labels.group for each in recordings}
     return {
         **(_in_all(list(reports.values())) if path.is_file() and reports else {}),
         "source": address,
-        "recordings": len(recordings),
+        "recordings": len(takes),
         **usual,
-        "classes": _classes([each for each in recordings if each.name in reports], reports),
+        "classes": _classes([take for take in takes if take.name in reports], reports),
         "groups": sorted(group for group in groups if group and not group.startswith(NO_ONE)),
         "odd_files": [{"file": name, "causes": causes} for name, causes in odd.items() if causes],
-        "duplicates": [[takes[at].name for at in members] for members in copies],
+        "duplicates": [[takes[at].name for at in members] for members in copies_among(labels)],
         "unused_files": list(map(str, unused)),
         "notices": notices,
     }
-
-
-def _as_trained(recordings: list[Recording], channels: list[Report]) -> list[Report]:
-    """Without those that training leaves out, since only some recordings have them."""
-    with no_notices(), suppress(InputError), recordings[0].open() as source:
-        return [each for each in channels if each["name"] in source.names] or channels
-    return channels
 
 
 def _in_all(reports: list[Report]) -> Report:
@@ -190,13 +192,13 @@ def _oddities(report: Report, usual: Report) -> list[str]:
     return found
 
 
-def _classes(recordings: list[Recording], reports: dict[str, Report]) -> list[Report]:
+def _classes(takes: list[Take], reports: dict[str, Report]) -> list[Report]:
     """Lengths are in seconds, of whole recordings or of labelled spans."""
     lengths: dict[str, list[float | None]] = defaultdict(list)
     files: Counter[str] = Counter()
-    regression = are_numbers([each.labels for each in recordings])  # no classes to count
-    for recording in recordings:
-        labels, seconds = recording.labels, reports[recording.name]["seconds"]
+    regression = are_numbers(list(map(labels_of, takes)))  # no classes to count
+    for take in takes:
+        labels, seconds = labels_of(take), reports[take.name]["seconds"]
         names = [", ".join(labels.names)] * len(labels.starts)
         names = names if regression or labels.classes is None else list(labels.classes)
         files.update(set(names))

@@ -13,6 +13,7 @@ from runtime.errors import no_notices
 from runtime.io.gate import ARRIVALS
 from runtime.io.opening import open_source
 from runtime.io.source import Gap, NoRateError, Samples, Source, SourceRequest, timed_out
+from tools.data.duplicates import Digest
 
 Report = dict[str, Any]
 LISTEN = 4.0  # seconds, for a device
@@ -23,7 +24,8 @@ _GAPS_LISTED = 5
 class _Tally:
     """Each channel's range and mean, and the gaps, in constant memory."""
 
-    def __init__(self) -> None:
+    def __init__(self, digest: Digest | None) -> None:
+        self._digest = digest
         self.samples = self.missing = self.gaps = 0
         self.first_rows: list[list[float | None]] = []
         self.first_gaps: list[dict[str, int]] = []
@@ -47,6 +49,8 @@ class _Tally:
             rows = values[: _FIRST_ROWS - len(self.first_rows)]
             self.first_rows += [list(map(_plain, row)) for row in rows]
             self.samples += len(block)
+            if self._digest:
+                self._digest.add(block)
 
     def channels(self, source: Source) -> list[Report]:
         return [
@@ -75,14 +79,18 @@ def inspect_source(address: str, request: SourceRequest) -> Report:
     return inspect_opened(partial(open_source, address), request)
 
 
-def inspect_opened(opener: Callable[[SourceRequest], Source], request: SourceRequest) -> Report:
+def inspect_opened(
+    opener: Callable[[SourceRequest], Source], request: SourceRequest, digest: Digest | None = None
+) -> Report:
+    """A `digest` is given the samples too."""
+    tally = _Tally(digest)
     with no_notices() as notices:  # they are a part of the report
         try:
             source, rate_known = opener(request), True
         except NoRateError:
             source, rate_known = opener(replace(request, rate=1.0)), False
         with source:
-            tally = _read(source, request, rate_known)
+            _read(source, tally, request, rate_known)
             rate = source.rate if rate_known else 0.0
     origin, basis = "--rate" if request.rate else source.rate_origin, source.rate_basis
     if not rate and source.paced and source.measured_rate:
@@ -107,8 +115,8 @@ def inspect_opened(opener: Callable[[SourceRequest], Source], request: SourceReq
     }
 
 
-def _read(source: Source, request: SourceRequest, rate_known: bool) -> _Tally:
-    tally, began, first = _Tally(), time.monotonic(), math.inf
+def _read(source: Source, tally: _Tally, request: SourceRequest, rate_known: bool) -> None:
+    began, first = time.monotonic(), math.inf
     patience = request.timeout or (LISTEN if source.paced else math.inf)
     for block in source.blocks():
         rate = source.rate if rate_known and (tally.samples or not source.live) else 0
@@ -123,4 +131,3 @@ def _read(source: Source, request: SourceRequest, rate_known: bool) -> _Tally:
             break
         if not tally.samples and now - began > patience:
             raise timed_out(source.name, "never started", patience, source.unread)
-    return tally

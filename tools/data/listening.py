@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain
 
+from runtime.engine.engine import make_engine
 from runtime.errors import InputError
 from runtime.graph.validation import Graph, load_graph
-from runtime.io.opening import open_source
+from runtime.io.opening import input_address, open_source
 from runtime.io.source import Gap, Items, NoRateError, Source, SourceRequest, timed_out
+from runtime.running.options import Options
 from tools.data.inspection import LISTEN
 
 _PATIENCE = 10.0  # seconds for a device's first sample
@@ -43,3 +45,22 @@ def listening(address: str, request: SourceRequest) -> Iterator[tuple[Source, Gr
             raise NoRateError(source.name)
         source.blocks = lambda: chain(heard, blocks)  # type: ignore[method-assign]
         yield source, input_alone(source.rate, channels, names=source.names, unit=source.units)
+
+
+@contextmanager
+def input_to_record(
+    graph: Graph | None, address: str | None, request: SourceRequest
+) -> Iterator[tuple[Graph, Options]]:
+    """A graph of the input alone, and its source, which is open if it had to be listened to."""
+    if address and not graph and request.rate and request.channels:
+        graph = input_alone(request.rate, request.channels)
+        request = request.for_input(graph.input)
+    if graph:
+        address = input_address(graph, address)
+        yield graph.only(["input"]), Options(address, request, timeout=request.timeout)
+    elif address:
+        make_engine(input_alone(1, 1))  # compiled before the source opens, and its samples pile up
+        with listening(address, request) as (source, graph):
+            yield graph, Options(address, request, opened=source, timeout=request.timeout)
+    else:
+        raise InputError("give a graph, or --input")

@@ -6,7 +6,8 @@ import sys
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +15,24 @@ import numpy as np
 from runtime.disk.files import check_file, write_file
 from runtime.errors import InputError, notice
 from runtime.graph.input import GraphInput
+from runtime.graph.validation import Graph
 from runtime.io.feed import at_graph_rate
-from runtime.io.source import Gap, Items, Samples, Source, ticks_in, timed_out
+from runtime.io.opening import open_source
+from runtime.io.source import (
+    Gap,
+    Items,
+    Samples,
+    Source,
+    SourceRequest,
+    samples_in,
+    ticks_in,
+    timed_out,
+)
 from runtime.io.spk.writer import whole_input
 from runtime.quantities import counted, format_time
+from runtime.running.session import USUAL_TIMEOUT
 from tools.data.held import cut_at
+from tools.data.listening import input_to_record
 
 _FEWEST_LEVELS = 8  # with fewer, a signal is only coarse
 _FEWEST_CLIPPED, _CLIPPED_SHARE = 4, 0.001
@@ -81,7 +95,18 @@ class _Stream:
         waiting.join()
 
 
-def record_takes(source: Source, rows: GraphInput, takes: Takes, timeout: float) -> None:
+def record_takes(
+    takes: Takes, graph: Graph | None, address: str | None, request: SourceRequest
+) -> None:
+    in_all = len(takes.labels) * takes.count * (takes.seconds + takes.countdown + 1)
+    request = replace(request, duration=in_all)  # for a simulation
+    with input_to_record(graph, address, request) as (graph, options):
+        heard = options.opened and nullcontext(options.opened)
+        with heard or open_source(options.address, options.request) as source:
+            _record(source, graph.input, takes, request.timeout or USUAL_TIMEOUT)
+
+
+def _record(source: Source, rows: GraphInput, takes: Takes, timeout: float) -> None:
     """The labels take turns, so that a slow drift of the sensor tells nothing about them."""
     stream, asks = _Stream(source, rows, timeout), sys.stdin.isatty()
     _say(f"{source.name}: {counted(rows.channels, 'channels')} at {rows.rate:g} Hz\n")
@@ -109,7 +134,7 @@ def _say(text: str) -> None:
 def faults_of(blocks: Items, names: Sequence[str]) -> Iterator[str]:
     if missing := sum(block.ticks for block in blocks if isinstance(block, Gap)):
         yield counted(missing, "samples were lost")
-    rows = [block for block in blocks if not isinstance(block, Gap)]
+    rows = list(samples_in(blocks))
     found: dict[str, list[str]] = {}
     for c, values in enumerate(np.concatenate(rows).T if rows else ()):
         found.setdefault(_fault(values), []).append("".join(names[c : c + 1]) or f"channel {c + 1}")

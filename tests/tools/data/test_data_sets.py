@@ -14,8 +14,8 @@ from runtime.errors import InputError
 from runtime.examples import Examples
 from runtime.io.files.formats import open_file
 from runtime.io.source import SourceRequest
+from tools.data.finding import find_recordings
 from tools.data.labels import Labels, are_numbers
-from tools.data.recordings import find_recordings
 from tools.data.take import Choices
 from tools.data.unseen import training_facts, unseen
 
@@ -528,3 +528,91 @@ def test_sensors_files_are_joined_under_names_in_camel_case(put, tmp_path):
         for sensor in ("Accelerometer", "Gyroscope"):
             put(f"{label}/{label}{sensor}.csv", enumerate(RNG.normal(size=40)), "time_ms,x")
     assert len(found_in(tmp_path)) == 2
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+@pytest.mark.parametrize("above", ["", "Clips of May\n\n", "Exported by,Ann\n", "```csv\n"])
+def test_a_list_of_files_as_people_save_it(put, tmp_path, above, separator):
+    rows = ["a 1.wav,dog bark,Ann", "b.wav,cafe\u0301,ann", "c.wav,dog bark,bob", "d.wav,café,bob"]
+    for row in rows:
+        put(row.partition(",")[0])
+    put("meta.csv", "\n".join([above + "file,label,subject", *rows]).replace(",", separator))
+    assert [(*each.labels.classes, each.labels.group) for each in find(tmp_path)] == [
+        (label, person) for person in ("Ann", "bob") for label in ("dog bark", "café")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("file,label,subject\na.wav,,ann\nb.wav,,bob\n", ":2, column 2: the cell is empty"),
+        ("a.wav,dog,loud\nb.wav,cat,soft\n", "--label-column 2 or --label-column 3"),
+        ('file,label\na.wav,"dog\nbark"\nb.wav,cat\n', ":2: a quoted cell must end on its line"),
+    ],
+)
+def test_a_faulty_list_of_files_names_the_cause(put, inspect, text, cause):
+    put("a.wav"), put("b.wav"), put("labels.csv", text)
+    assert cause in inspect()
+
+
+@pytest.mark.parametrize("odd", [["E,0,0"], []], ids=["a stray line", "a lost line"])
+def test_one_odd_line_does_not_make_two_sensors_one_signal(put, inspect, odd):
+    lines = [f"{'AG'[n % 2]},{n % 7},{n % 5}" for n in range(200)]
+    lines[31:32] = odd
+    put("log.csv", "\n".join(lines))
+    assert channels(inspect(at="log.csv")) == ["A 1", "A 2", "G 1", "G 2"]
+
+
+def test_a_garbled_sensor_is_named_with_its_line(put, inspect):
+    rows = [[n // 2 / 50, ["acc", "gyro"][n % 2], n % 7] for n in range(120)]
+    rows[30][1] = "a<c"
+    put("log.csv", rows, "time (s),sensor,x")
+    assert "line 32: no other row is of the sensor 'a<c'" in inspect(at="log.csv")
+
+
+def test_a_column_that_is_mostly_in_brackets_is_not_dropped_as_text(put, inspect):
+    rows = [[n // 2 / 50, ["acc", "gyro"][n % 2], n % 7, f"({n}.5)"] for n in range(60)]
+    put("log.csv", rows, "time (s),sensor,x,y")
+    assert "line 2, column 4 'y': '(0.5)' is not a number" in inspect(at="log.csv")
+
+
+@pytest.mark.parametrize(("first", "found"), [("up", {"up": 6}), ("Total", {"Total": 7})])
+def test_a_row_of_totals_is_no_class(put, inspect, first, found):
+    labels = [first, "down"] * 6 + ["Total"]
+    rows = [[label, *window] for label, window in zip(labels, tones(13, 32), strict=True)]
+    put("a.csv", rows, ",".join(["label", *(f"v{n}" for n in range(32))]))
+    assert examples(inspect(at="a.csv")) == {"down": 6} | found
+
+
+def test_a_fenced_document_is_no_single_sample(put, inspect):
+    put("a.json", "```json\n" + json.dumps({"fs": 50, "x": [3, 1, 2]}) + "\n```\n")
+    report = inspect(at="a.json")
+    assert (report["rate"], report["samples"]) == (50, 3)
+
+
+@pytest.mark.parametrize("name", ["dt", "delta_t", "sample_interval"])
+def test_windows_take_their_rate_by_the_names_that_any_array_does(tmp_path, inspect, name):
+    np.savez(tmp_path / "a.npz", X=RNG.normal(size=(4, 30, 2)), y=[0, 1, 0, 1], **{name: 0.02})
+    assert inspect(at="a.npz")["rate"] == 50
+
+
+def test_inspecting_a_folder_reads_each_recording_once(put, inspect, monkeypatch):
+    from runtime.io.files.audio import AudioFile
+
+    paths = [str(put(f"{label}/{n}.wav")) for label in "ab" for n in range(2)]
+    read, blocks = [], AudioFile.blocks
+    monkeypatch.setattr(AudioFile, "blocks", lambda self: read.append(self.name) or blocks(self))
+    assert inspect()["recordings"] == 4 and read == paths
+
+
+def test_copies_are_found_by_their_channels_in_any_order(put, inspect):
+    rows = noise(50, 2)
+    copies = [put("a/1.csv", rows, "x,y"), put("a/2.csv", rows[:, ::-1], "y,x")]
+    put("b/1.csv", noise(50, 2), "x,y")
+    assert inspect("--rate", "50")["duplicates"] == [list(map(str, copies))]
+
+
+def test_events_are_inspected_with_the_flags_for_text(tmp_path, inspect):
+    (tmp_path / "a.csv").write_bytes("t_ms\tunit\n1,250\t0\n2,500\t3\n".encode("utf-16-le"))
+    report = inspect("--encoding", "utf-16-le", at="a.csv?decimal=comma")
+    assert (report["events"], report["units"], report["seconds"]) == (2, 4, 0.0025)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from runtime.io.source import SourceRequest
-from tools.data.recordings import find_recordings
+from tools.data.finding import find_recordings
 from tools.data.take import Choices
 
 RATE = 50

@@ -5,7 +5,7 @@ import pytest
 
 from runtime.graph.validation import load_graph
 from runtime.io.source import SourceRequest
-from tools.data.recordings import find_recordings
+from tools.data.finding import find_recordings
 from tools.training.trainer import train
 
 REQUEST = SourceRequest(1000, 1)

@@ -7,7 +7,7 @@ import pytest
 import soundfile
 
 from runtime.io.source import SourceRequest
-from tools.data.recordings import find_recordings
+from tools.data.finding import find_recordings
 
 SPANS = [(0.1, 0.9), (1.1, 1.9), (2.1, 2.9)]
 

@@ -27,7 +27,8 @@ from runtime.graph.validation import load_graph
 from runtime.io.source import SourceRequest
 from tools.benchmarks.jobs import baselines
 from tools.benchmarks.jobs.word_stream import word_stream
-from tools.data.recordings import Recording, find_recordings
+from tools.data.finding import find_recordings
+from tools.data.recordings import Recording
 from tools.design import journal
 from tools.design.limits import Limits
 from tools.profiling.machine import machine
