@@ -7,14 +7,16 @@ from scipy.io import arff
 from runtime.decoding import open_text
 from runtime.errors import InputError
 from runtime.io.column_roles import role_of
-from runtime.io.files.arrays.variables import library_errors
 from runtime.io.files.sheets.sheet import Sheet
 
 
 def read_arff(path: Path, encoding: str | None) -> Sheet:
     """The last attribute is the class, as in Weka, if it is nominal and no other is named so."""
-    with library_errors(path, "ARFF of numbers and classes"), open_text(path, encoding) as file:
-        rows, about = arff.loadarff(file)
+    try:
+        with open_text(path, encoding) as file:
+            rows, about = arff.loadarff(file)
+    except (OSError, ValueError, LookupError, NotImplementedError, StopIteration) as error:
+        raise InputError(f"{path}: not an ARFF table of numbers and classes ({error})") from None
     if not len(rows) or "relational" in about.types():
         raise InputError(
             f"{path}: this ARFF file has no plain rows; use the set's .ts or .tsv file"
