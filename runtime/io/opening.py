@@ -44,10 +44,10 @@ def input_address(graph: Graph, given: str | None = None) -> str:
     return own if own == "-" or split_scheme(own, folder) else str(folder / own)
 
 
-def open_source(address: str, request: SourceRequest, folder: Path = Path()) -> Source:
-    parts = ("stdin", "") if address == "-" else split_scheme(address, folder)
+def open_source(address: str, request: SourceRequest) -> Source:
+    parts = ("stdin", "") if address == "-" else split_scheme(address)
     if parts is None:
-        return open_file(folder / address, request)
+        return open_file(Path(address), request)
     return admit_source(_plugin("source", parts[0])(parts[1], request), request)
 
 

@@ -12,7 +12,7 @@ _CSV_START = b"t,node,unit,channel,value,label,confidence,truth"
 _JSON_START = re.compile(rb'\{"t": [-+.\de]+, "node": "|\{"t": [-+.\de]*[, "node:]*\Z')
 
 
-def files_read(graph: Graph, address: str | None = None, folder: Path = Path()) -> list[Path]:
+def files_read(graph: Graph, address: str | None = None) -> list[Path]:
     """The graph's file, those that it names, and the source's."""
     found = [graph.file.path] if graph.file.path else []
     for fields in graph.file.data["nodes"].values():
@@ -21,7 +21,7 @@ def files_read(graph: Graph, address: str | None = None, folder: Path = Path()) 
     if address == "-" or (address or "").startswith("stdin:"):
         found.append(Path("/dev/stdin"))
     elif address:
-        found.append(source := folder / address)
+        found.append(source := Path(address))
         if source.suffix in (".dat", ".hea"):  # a WFDB record is both
             found += [source.with_suffix(".dat"), source.with_suffix(".hea")]
     return found

@@ -84,7 +84,7 @@ def _plan(graph: Path | str) -> Plan:
 
 def _demo(plan: Plan) -> Floats:
     stated = plan.graph.input
-    with open_source(stated.source or "", SourceRequest(rate=stated.rate), Path()) as source:
+    with open_source(stated.source or "", SourceRequest(rate=stated.rate)) as source:
         blocks = first_ticks(at_graph_rate(source, stated), round(10 * stated.rate))
         return np.concatenate([np.array(block) for block in blocks])
 
