@@ -12,8 +12,7 @@ from runtime.io.clock.arrivals import RateMeter, Silences
 from runtime.io.clock.gaps import Stamps, find_losses
 from runtime.io.clock.marks import Marks, Timing
 from runtime.io.clock.pace import Pace, measure_pace, middle
-from runtime.io.clock.rate_finder import Drift, stamped_rate
-from runtime.io.clock.rates import OFF, unix_unit
+from runtime.io.clock.rates import OFF, Drift, stamped_rate, unix_unit
 from runtime.io.clock.wrapping import Steps, Unwrapper, turn_of
 from runtime.io.gate import admit_pace, admit_rate
 from runtime.io.source import Items, Samples, SourceRequest, with_gaps
