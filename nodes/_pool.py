@@ -73,16 +73,22 @@ def draw_thresholds(pool: Pool, windows: NDArray[Any], seed: int) -> NDArray[np.
 
     A level's lies between those of two windows, or none would fall in the gap between two classes.
     """
-    values = len(pool.parts)
-    first, second = (_quantiles(pool, windows, seed, each) for each in ("window", "other window"))
-    share = random_numbers.uniform(seed, "share", values) * (pool.lines[:, -1] == LEVEL)
-    return (first + np.rint(share * (second - first))).astype(np.int32)
+    first, second, quantiles, share = (
+        random_numbers.uniform(seed, purpose, len(pool.parts))
+        for purpose in ("window", "other window", "quantile", "share")
+    )
+    thresholds, levels = _quantiles(pool, windows, first, quantiles), pool.lines[:, -1] == LEVEL
+    of_levels = Pool(*(each[levels] for each in pool))
+    others = _quantiles(of_levels, windows, second[levels], quantiles[levels])
+    thresholds[levels] += np.rint(share[levels] * (others - thresholds[levels])).astype(np.int32)
+    return thresholds
 
 
-def _quantiles(pool: Pool, windows: NDArray[Any], seed: int, draw: str) -> NDArray[np.int32]:
+def _quantiles(
+    pool: Pool, windows: NDArray[Any], which: NDArray[Any], quantiles: NDArray[Any]
+) -> NDArray[np.int32]:
     steps, values = windows.shape[2], len(pool.parts)
-    shown = (random_numbers.uniform(seed, draw, values) * len(windows)).astype(np.intp)
-    quantiles = random_numbers.uniform(seed, "quantile", values)
+    shown = (which * len(windows)).astype(np.intp)
     mixes, (dilations, sees) = pool.lines[:, :MIXED], pool.lines[:, MIXED:].T
     lines = np.zeros((values, steps), np.int32)
     for mix in mixes.T:

@@ -228,11 +228,7 @@ def step_refusing(
         reason = int(np.int32(source[1].values[at, 0]))
         SCORE(t.scoring, s.scoring, source[0].values[frame])
         novelty = NOVELTY(
-            t.familiarity,
-            s.familiarity,
-            source[0].values[frame],
-            s.scoring.score,
-            reason == ANSWERED,
+            t.familiarity, s.familiarity, source[0].values[frame], s.scoring, reason == ANSWERED
         )
         if not t.refuses:
             reason = ANSWERED

@@ -13,12 +13,13 @@ from scipy.special import stdtrit
 from runtime.examples import FOLDS, Examples, Indices
 from runtime.parallel import one_blas_thread
 from runtime.parameters import Array
-from runtime.streams import Stream
+from runtime.streams import Floats, Stream
 
 from .._readout.distance import FULL_SCALE, MOST_FEATURES, NEAR, UNIT
 from .._readout.familiarity import CLOSE_CALL, SHARES, limit_at, measured, prototypes
 from .._weights import quantise
 from .decoys import FEWEST_DECOYS, fit_decoys
+from .linear import LinearFit
 from .settings import Settings
 
 WINDOWS_A_PROTOTYPE = 10
@@ -66,6 +67,7 @@ def fit_familiarity(
     source: Stream,
     examples: Examples,
     folds: Indices,
+    fit: LinearFit | None = None,
     classes: Indices | None = None,
     scores: Array | None = None,
 ) -> Arrays:
@@ -113,11 +115,9 @@ def fit_familiarity(
     if decoys:
         with one_blas_thread():
             edge = limit_at(limits, 0.02)
-            # Half of many random units tell decoys as well as all, for half the work.
-            used = max(source.width - len(source.derived) // 2, min(source.width, DECOY_INPUTS))
-            values = examples.values[:, :used]
-            fits = [fit_decoys(values, each[:, :used], folds, classes, edge) for each in decoys]
-        against = {key: np.concatenate([fit[key] for fit, _ in fits]) for key in fits[0][0]}
+            values, *decoys = (_seen_by_decoys(x, source, fit) for x in (examples.values, *decoys))
+            fits = [fit_decoys(values, each, folds, classes, edge) for each in decoys]
+        against = {key: np.concatenate([own[key] for own, _ in fits]) for key in fits[0][0]}
         single = np.max([single, *(likeness for _, likeness in fits)], axis=0)
         limits = np.maximum(limits, _limits(single, worth, SHARES))
         outlier = np.maximum(outlier, edge)
@@ -137,6 +137,13 @@ def fit_familiarity(
         "limits": limits,
         **against,
     }
+
+
+def _seen_by_decoys(x: Floats, source: Stream, fit: LinearFit | None) -> Floats:
+    if fit and fit.hidden:
+        return np.hstack([x, fit.units(x)], dtype=np.float32)
+    # Half of many random units tell decoys as well as all, for half the work.
+    return x[:, : max(source.width - len(source.derived) // 2, DECOY_INPUTS)]
 
 
 def frame_worth(examples: Examples, source: Stream) -> float:

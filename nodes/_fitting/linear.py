@@ -31,6 +31,21 @@ class LinearFit:
     held_out: Array  # each row's scores, from the fit that did not see its fold
     hidden: dict[str, Array] = field(default_factory=dict)  # the arrays of a layer before it
 
+    def units(self, x: NDArray[np.floating]) -> NDArray[np.floating]:
+        """What the weights apply to."""
+        if not self.hidden:
+            return x
+        drives = (x - self.hidden["hidden_centre"]) @ self.hidden["hidden_weights"]
+        return np.asarray(np.maximum(drives + self.hidden["hidden_bias"], 0))
+
+
+def without_prior(weights: Array, bias: Array, one_hot: Array) -> tuple[Array, Array]:
+    """Those of a scikit-learn classifier, for every class. The readout adds its own prior."""
+    seen = np.flatnonzero(one_hot.any(axis=0))
+    places = np.eye(one_hot.shape[1])[seen]
+    given = places[-len(bias) :]  # two classes have one output, the second's lead
+    return weights @ given, bias @ given - np.log(one_hot.mean(axis=0)[seen]) @ places
+
 
 @dataclass(frozen=True)
 class _Moments:

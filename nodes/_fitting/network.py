@@ -15,7 +15,7 @@ from runtime.parameters import Array
 
 from .._readout import scoring
 from .familiarity import frame_worth
-from .linear import LinearFit
+from .linear import LinearFit, without_prior
 from .readout import Problem, layer_arrays
 
 MOST_ROWS = 24_000  # that one fit looks at
@@ -55,13 +55,9 @@ def _train(problem: Problem, rows: Indices, hidden: Hidden, worth: float) -> Lin
     centre, projection = standardising(x, kinds, spans, problem.node.components, windows)
     z = ((x - centre) @ projection).astype(np.float32)
     shrinkage = problem.node.shrinkage or min(DECAY / windows, 1)
-    weights, bias = np.zeros((hidden.size, y.shape[1])), np.zeros(y.shape[1])
     if problem.classes:
         net = _fitted(MLPClassifier(), z, kinds, kinds, hidden, shrinkage)
-        seen = np.flatnonzero(y.any(axis=0))
-        given = seen[-net.n_outputs_ :]  # two classes have one output, the second's lead
-        weights[:, given], bias[given] = net.coefs_[1], net.intercepts_[1]
-        bias[seen] -= np.log(y.mean(axis=0)[seen])  # the readout adds the prior that it wants
+        weights, bias = without_prior(net.coefs_[1], net.intercepts_[1], y)
     else:
         mean, deviation = y.mean(axis=0), y.std(axis=0)
         targets = ((y - mean) / np.where(deviation > 0, deviation, 1)).astype(np.float32)

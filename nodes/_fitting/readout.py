@@ -126,13 +126,13 @@ def _classifier(node: Settings, source: Stream, examples: Examples, fitter: Fitt
     arrays["overlap"] = np.ones(1)
     if examples.of_events:
         validation["balanced_sensitivity"] = _balanced_sensitivity(examples)
-        own = exact_scores(arrays, examples.values)
+        own = _exact_scores(arrays, fit.units(examples.values))
         arrays["usual_scores"] = one_hot.T @ own / one_hot.sum(axis=0)[:, None]
     else:
         lengths = examples.frames_per_span.tolist()
         arrays["overlap"][0] = best_overlap(scores, truth, lengths, node.keep(source) or 0.9)
     if node.refuse:
-        arrays |= fit_familiarity(node, source, examples, folds, truth, scores)
+        arrays |= fit_familiarity(node, source, examples, folds, fit, truth, scores)
     wrong = mistakes(examples, named["labels"], softmax(scores, axis=1))
     return arrays, {**named, **_facts(fit, **validation), "mistakes": wrong}
 
@@ -151,23 +151,16 @@ def layer_arrays(
     arrays = {"centre": fit.centre, "weights": gain * fit.weights, "bias": gain * fit.bias + prior}
     if fit.hidden:
         arrays |= fit.hidden | {"hidden_reach": _reach(x, fit.hidden["hidden_centre"])}
-    return arrays | {"reach": _reach(_units(arrays, x), fit.centre)}
+    return arrays | {"reach": _reach(fit.units(x), fit.centre)}
 
 
 def _reach(x: NDArray[Any], centre: Array) -> Array:
     return np.asarray(np.maximum(x.max(axis=0) - centre, centre - x.min(axis=0)))
 
 
-def _units(arrays: dict[str, Any], x: NDArray[Any]) -> NDArray[Any]:
-    if "hidden_bias" not in arrays:
-        return x
-    drives = (x - arrays["hidden_centre"]) @ arrays["hidden_weights"] + arrays["hidden_bias"]
-    return np.asarray(np.maximum(drives, 0))
-
-
-def exact_scores(arrays: dict[str, Any], x: NDArray[Any]) -> Array:
+def _exact_scores(arrays: dict[str, Any], units: NDArray[Any]) -> Array:
     """With no rounding."""
-    return np.asarray((_units(arrays, x) - arrays["centre"]) @ arrays["weights"] + arrays["bias"])
+    return np.asarray((units - arrays["centre"]) @ arrays["weights"] + arrays["bias"])
 
 
 def _rounding_errors(
@@ -178,7 +171,7 @@ def _rounding_errors(
         return None
     run = partial(scoring.run, model, source, len(fit.bias), node.bits)
     parts = np.array_split(examples.values, examples.values.size // _AT_ONCE + 1)
-    return np.concatenate([run(x) - exact_scores(model.arrays, x) for x in parts])
+    return np.concatenate([run(x) - _exact_scores(model.arrays, x) for x in parts])
 
 
 def _balanced_sensitivity(examples: Examples) -> float:
@@ -232,5 +225,5 @@ def _regression(node: Settings, source: Stream, examples: Examples, fitter: Fitt
     if errors is not None:
         validation["lost_to_8_bits"] = mean(measures.r_squared, fit.held_out) - validation["r2"]
     if node.refuse:
-        arrays |= fit_familiarity(node, source, examples, folds)
+        arrays |= fit_familiarity(node, source, examples, folds, fit)
     return arrays, named | _facts(fit, **validation)

@@ -4,7 +4,8 @@
 
 averaged over the memory. A burst of noise lies amid the classes, where no distance finds it. So a
 readout of events also has a linear discriminant against each kind of decoy, and its novelty is at
-least exp(gain × x · codes + bias).
+least exp(gain × v · codes + bias). No plane parts a middle from all around it, so v has rectified
+units: it is the start of the frame followed by the hidden layer.
 
 In integers, a novelty counts USUAL to 1 and stays within MOST_NOVELTY, as does its fading sum.
 """
@@ -44,11 +45,12 @@ from .integers import (
     integer_layer,
     products,
     reciprocal,
-    scale_counts,
     scale_sums,
+    scaled,
+    scaled_count,
     to_float,
 )
-from .scoring import BIT, MOST_SCORE, reach_of
+from .scoring import BIT, MOST_SCORE, FloatState, IntegerState, hidden_in_integers, reach_of
 
 PROTOTYPES = 40
 SHARES = np.geomspace(0.5, 1e-4, 38)  # of held-out frames, at which a model stores its limits
@@ -60,7 +62,7 @@ LIKENESS_OCTAVES = 30 - USUAL_BITS  # from a likeness of 1 to MOST_NOVELTY
 
 
 class FloatDecoys(NamedTuple):
-    codes: Codes  # [kinds, the first inputs]
+    codes: Codes  # [kinds, the first inputs and hidden units]
     gain: Floats
     bias: Floats
 
@@ -120,9 +122,10 @@ def build(model: Model, source: Stream, keep: float, limit: float) -> Stage:
     measure, scratch = distance.build(model, source)
     kinds, used = model.shape("decoy_codes", 2)
     decoys = FloatDecoys(np.zeros((0, 0), np.int8), np.zeros(0, f32), np.zeros(0, f32))
+    (units,) = model.shape("hidden_bias")
     if kinds:
         decoys = FloatDecoys(
-            model.array("decoy_codes", kinds, min(used, source.width), dtype=np.int8),
+            model.array("decoy_codes", kinds, min(used, source.width + units), dtype=np.int8),
             model.array("decoy_gain", kinds),
             model.array("decoy_bias", kinds),
         )
@@ -132,11 +135,12 @@ def build(model: Model, source: Stream, keep: float, limit: float) -> Stage:
         state = State(scratch, np.zeros(2, f32), np.zeros(0, np.int16), np.zeros(0, i32))
         return Stage(tables, state, {"NOVELTY": float_novelty, "REPORTED": float_report})
 
-    first = "hidden_" if any(model.shape("hidden_bias")) else ""
-    centre = model.array(f"{first}centre", source.width)[:used].astype(float)
+    first = "hidden_" if units else ""
+    centre = np.append(model.array(f"{first}centre", source.width), np.zeros(units))[:used]
+    reach = np.append(reach_of(model, first, source.width), reach_of(model, "", units))[:used]
+    given = np.hstack([(source.scales, source.offsets), hidden_in_integers(model, source)[1]])
     weights = decoys.codes.T * decoys.gain.astype(float)
-    given = Units(source.scales[:used], source.offsets[:used])
-    layer, step = integer_layer(weights, centre, reach_of(model, first, source.width)[:used], given)
+    layer, step = integer_layer(weights, centre, reach, Units(*given[:, :used]))
     octave = OCTAVE / math.log(2)
     bias = (decoys.bias + centre @ weights) * octave - LIKENESS_OCTAVES * OCTAVE
     whole = IntegerTables(
@@ -162,29 +166,30 @@ def best_two(score: Values, floor: Any) -> tuple[Any, Any]:
 
 
 @inline
-def float_likeness(t: FloatDecoys, x: Floats) -> f32:
+def float_likeness(t: FloatDecoys, x: Floats, units: Floats) -> f32:
     """To the liker of the one or two kinds of decoy."""
     last = t.gain.size - 1
     a = ZERO
     b = ZERO
     for i in range(t.codes.shape[1]):
-        if SIMD or float_bits(x[i]) != 0:  # about half of the random units are 0
-            a += x[i] * f32(t.codes[0, i])
-            b += x[i] * f32(t.codes[last, i])
+        v = x[i] if i < x.size else units[i - x.size]
+        if SIMD or float_bits(v) != 0:  # about half of the rectified units are 0
+            a += v * f32(t.codes[0, i])
+            b += v * f32(t.codes[last, i])
     a = a * t.gain[0] + t.bias[0] - LOG_MOST_LIKENESS
     b = b * t.gain[last] + t.bias[last] - LOG_MOST_LIKENESS
     return MOST_LIKENESS * exp32(max(a, b) if a < ZERO and b < ZERO else ZERO)
 
 
 @seldom
-def float_novelty(t: FloatTables, s: State, x: Floats, score: Floats, is_sound: bool) -> f32:
+def float_novelty(t: FloatTables, s: State, x: Floats, scored: FloatState, is_sound: bool) -> f32:
     """A frame of a faulty input is not `is_sound`, and stays out of the average."""
-    novelty = float_distance(t.distance, s.distance, x, score)
+    novelty = float_distance(t.distance, s.distance, x, scored.score)
     if t.has_rivals:
-        best, second = best_two(score, -HUGE)
+        best, second = best_two(scored.score, -HUGE)
         novelty *= ONE + exp32((second - best) / CLOSE_CALL)
     if t.decoys.gain.size > 0:
-        novelty = max(novelty, float_likeness(t.decoys, x))
+        novelty = max(novelty, float_likeness(t.decoys, x, scored.units))
     if t.keep > ZERO:
         fade(s.distances, t.keep)
         # So does an outlier, so that it costs no frame but its own.
@@ -196,8 +201,12 @@ def float_novelty(t: FloatTables, s: State, x: Floats, score: Floats, is_sound: 
 
 
 @inline
-def integer_likeness(t: IntegerTables, s: State, x: Counts) -> int:
-    scale_counts(t.decoys.inputs, x, s.decoy_inputs)
+def integer_likeness(t: IntegerTables, s: State, x: Counts, drives: Ints) -> int:
+    for i in range(s.decoy_inputs.size):
+        if i < x.size:
+            s.decoy_inputs[i] = scaled_count(t.decoys.inputs, i, x[i])
+        else:
+            s.decoy_inputs[i] = max(scaled(t.decoys.inputs, i, drives[i - x.size]), 0)
     products(t.decoys.codes, s.decoy_inputs, s.decoy_sums)
     scale_sums(t.likeness, s.decoy_sums, s.decoy_sums)
     below = int(i32(-largest(s.decoy_sums)))
@@ -205,14 +214,16 @@ def integer_likeness(t: IntegerTables, s: State, x: Counts) -> int:
 
 
 @seldom
-def integer_novelty(t: IntegerTables, s: State, x: Counts, score: Ints, is_sound: bool) -> int:
-    novelty = i32(integer_distance(t.distance, s.distance, x, score))
+def integer_novelty(
+    t: IntegerTables, s: State, x: Counts, scored: IntegerState, is_sound: bool
+) -> int:
+    novelty = i32(integer_distance(t.distance, s.distance, x, scored.score))
     if t.has_rivals:
-        best, second = best_two(score, i32(-MOST_SCORE))
+        best, second = best_two(scored.score, i32(-MOST_SCORE))
         closeness = exp2_fixed(rescale(int(i32(second - best)), LEAD_MULTIPLIER, LEAD_SHIFT))
         novelty = i32(novelty + rescale(int(novelty), closeness >> 1, 14))
     if s.decoy_sums.size > 0:
-        novelty = max(novelty, i32(integer_likeness(t, s, x)))
+        novelty = max(novelty, i32(integer_likeness(t, s, x, scored.drives)))
     if t.remembers:
         for j in range(2):
             s.distances[j] = faded(s.distances[j], t.leak)

@@ -204,9 +204,9 @@ def against_edge(t: Tables, s: State, z: Ints, is_sound: bool) -> int:
     return int(ratio)
 
 
-def novelty(t: Tables, s: State, x: Values, score: Values, is_sound: bool) -> Any:
+def novelty(t: Tables, s: State, x: Values, scored: Any, is_sound: bool) -> Any:
     if s.normal.is_on[0] == 0 and s.normal.taken[0] < FEWEST_FRAMES:
-        found = TRAINED(t.trained, s.trained, x, score, is_sound)
+        found = TRAINED(t.trained, s.trained, x, scored, is_sound)
     else:
         STANDARDISE(t, x, s.trained.distance.deviations)
         found = IN_NOVELTY(t, against_edge(t, s, s.trained.distance.deviations, is_sound))

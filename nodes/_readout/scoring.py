@@ -83,29 +83,27 @@ class _Weights(NamedTuple):
     bias: Array
 
 
-def _layers(model: Model, outputs: int) -> tuple[_Weights, _Weights]:
+def _read(model: Model, prefix: str, inputs: int, size: int) -> _Weights:
     """A layer that is absent has no inputs."""
+    if not (inputs and size):
+        return _Weights(np.zeros(0), np.zeros((0, size)), np.zeros(size))
+    shapes = {"centre": (inputs,), "weights": (inputs, size), "bias": (size,)}
+    return _Weights(*(model.array(prefix + k, *shapes[k]).astype(float) for k in shapes))
 
-    def read(prefix: str, inputs: int, size: int) -> _Weights:
-        shapes = {"centre": (inputs,), "weights": (inputs, size), "bias": (size,)}
-        return _Weights(*(model.array(prefix + k, *shapes[k]).astype(float) for k in shapes))
 
-    absent = _Weights(np.zeros(0), np.zeros((0, 0)), np.zeros(0))
-    if len(model.texts("labels")) == 1:  # a detector
-        return absent, _Weights(np.zeros(0), np.zeros((0, 1)), np.zeros(1))
-    (units,) = model.shape("hidden_bias")
-    hidden = read("hidden_", model.inputs, units) if units else absent
-    return hidden, read("", units or model.inputs, outputs)
+def _hidden(model: Model) -> _Weights:
+    return _read(model, "hidden_", model.inputs, *model.shape("hidden_bias"))
 
 
 def build(model: Model, source: Stream, outputs: int, bits: int) -> Stage:
-    hidden, last = _layers(model, outputs)
+    hidden, is_detector = _hidden(model), len(model.texts("labels")) == 1
+    last = _read(model, "", 0 if is_detector else hidden.bias.size or model.inputs, outputs)
     if model.texts("labels") and (bits == 8 or source.type == "int16"):
         # What all classes share changes no decision, and would use up bits.
         middle = (last.weights.max(axis=1) + last.weights.min(axis=1)) / 2
         last = last._replace(weights=last.weights - middle[:, None])
     if source.type == "int16":
-        return _in_integers(model, source, hidden, last)
+        return _in_integers(model, source, last)
     tables = FloatTables(_float_layer(*hidden, bits), _float_layer(*last, bits))
     state = FloatState(np.zeros(outputs, f32), np.zeros(hidden.bias.size, f32))
     return Stage(tables, state, {"SCORE": float_scores})
@@ -132,16 +130,26 @@ def reach_of(model: Model, prefix: str, inputs: int) -> Array:
     return model.array(f"{prefix}reach", inputs).astype(float)
 
 
-def _in_integers(model: Model, source: Stream, hidden: _Weights, last: _Weights) -> Stage:
-    def layer(prefix: str, of: _Weights, given: Units, rectified: bool) -> tuple[Layer, Array]:
-        inputs = len(of.centre)
-        given = Units(given.step[:inputs], given.zero[:inputs])
-        reach = reach_of(model, prefix, inputs)
-        return integer_layer(of.weights, of.centre, reach, given, rectified=rectified)
+def _integer_layer(
+    model: Model, prefix: str, of: _Weights, given: Units, *, rectified: bool = False
+) -> tuple[Layer, Array]:
+    inputs = len(of.centre)
+    given, reach = Units(given.step[:inputs], given.zero[:inputs]), reach_of(model, prefix, inputs)
+    return integer_layer(of.weights, of.centre, reach, given, rectified=rectified)
 
-    counts, size = Units(source.scales, source.offsets), hidden.bias.size
-    first, step = layer("hidden_", hidden, counts, False)
-    second, step = layer("", last, Units(step, hidden.bias) if size else counts, size > 0)
+
+def hidden_in_integers(model: Model, source: Stream) -> tuple[Layer, Units]:
+    """The layer, and what its drives stand for."""
+    hidden = _hidden(model)
+    layer, step = _integer_layer(model, "hidden_", hidden, Units(source.scales, source.offsets))
+    return layer, Units(step, hidden.bias)
+
+
+def _in_integers(model: Model, source: Stream, last: _Weights) -> Stage:
+    first, drives = hidden_in_integers(model, source)
+    has_units = drives.step.size > 0
+    given = drives if has_units else Units(source.scales, source.offsets)
+    second, step = _integer_layer(model, "", last, given, rectified=has_units)
     largest = abs(last.bias) + step * second.inputs.most * abs(second.codes.astype(int)).sum(axis=0)
     fraction_bits = np.clip(MOST_SCORE.bit_length() - 1 - np.frexp(largest)[1], -90, 120)
     unit = NAT if model.texts("labels") else np.ldexp(1.0, fraction_bits)

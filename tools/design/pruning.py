@@ -5,13 +5,14 @@ Each fold is pruned by itself, since features that were chosen on all the rows w
 
 import warnings
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 from sklearn.linear_model import LogisticRegression
 
-from nodes._fitting.linear import LinearFit
+from nodes._fitting.linear import LinearFit, without_prior
 from runtime.examples import Indices
 from runtime.parallel import one_blas_thread, thread_map
 from runtime.parameters import Array
@@ -79,7 +80,7 @@ class Pruning:
         def without(fold: int, columns: Indices) -> tuple[Array, Array]:
             x, is_out = self._standard(self._values, columns), self._folds == fold
             if is_logistic:
-                weights, bias = _logistic(x[~is_out], self._y[~is_out] + self._bias)
+                weights, bias = _logistic(x[~is_out], self._y[~is_out] > 0)
             else:
                 weights, bias = _ridge(x[~is_out], self._y[~is_out], self._shrinkage), self._bias
             held_out[is_out] = x[is_out] @ weights + bias
@@ -92,15 +93,11 @@ class Pruning:
         return columns, LinearFit(centre, weights, bias, self._shrinkage, None, held_out)
 
 
-def _logistic(x: Array, y: Array) -> tuple[Array, Array]:
-    """Weights and biases, with no prior: the readout adds its own."""
-    weights, bias, kinds = np.zeros((x.shape[1], y.shape[1])), np.zeros(y.shape[1]), y.argmax(1)
-    if len(seen := np.unique(kinds)) > 1:
-        fit = LogisticRegression(C=LOGISTIC_C, max_iter=60).fit(x, kinds)
-        given = seen[-len(fit.coef_) :]  # two classes have one output, the second's lead
-        weights[:, given], bias[given] = fit.coef_.T, fit.intercept_
-        bias[seen] -= np.log(np.bincount(kinds)[seen] / len(kinds))
-    return weights, bias
+def _logistic(x: Array, one_hot: NDArray[Any]) -> tuple[Array, Array]:
+    if np.count_nonzero(one_hot.any(axis=0)) < 2:
+        return np.zeros((x.shape[1], one_hot.shape[1])), np.zeros(one_hot.shape[1])
+    fit = LogisticRegression(C=LOGISTIC_C, max_iter=60).fit(x, one_hot.argmax(axis=1))
+    return without_prior(fit.coef_.T, fit.intercept_, one_hot)
 
 
 def _best_shrinkage(
