@@ -1,6 +1,6 @@
 """Tells a readout's examples from one kind of decoy, by a linear support vector machine."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,10 +20,16 @@ FAR_EDGE = 0.6  # on the scale where examples are at -1 and decoys at 1
 USUAL_LIKENESS = 0.25  # well under the usual distance, which is 1
 
 
+class Boundary(NamedTuple):
+    arrays: dict[str, NDArray[Any]]  # of the model
+    likeness: Array  # of each held-out frame
+    caught: float  # the share of held-out decoys
+
+
 def fit_decoys(
     values: Floats, decoys: Floats, folds: Indices, classes: Indices, limit: float
-) -> tuple[dict[str, NDArray[Any]], Array]:
-    """The model's arrays, and each held-out frame's likeness, which is `limit` at the edge."""
+) -> Boundary:
+    """A frame on it has the likeness `limit`."""
     numbers = np.unique(folds)
     decoy_folds = numbers[np.arange(len(decoys)) * len(numbers) // len(decoys)]
     own, others = np.empty(len(values)), np.empty(len(decoys))
@@ -47,7 +53,8 @@ def fit_decoys(
         "decoy_gain": np.array([slope * step]),
         "decoy_bias": np.array([low + slope * (bias - usual)]),
     }
-    return arrays, np.exp(np.minimum(low + slope * (own - usual), LOG_MOST_LIKENESS))
+    likeness = np.exp(np.minimum(low + slope * (own - usual), LOG_MOST_LIKENESS))
+    return Boundary(arrays, likeness, float(np.mean(others > edge)))
 
 
 def _separate(examples: Floats, decoys: Floats) -> tuple[Floats, float, float]:

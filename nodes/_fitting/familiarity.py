@@ -30,7 +30,8 @@ TRIALS_A_SPAN = 2
 # Where recordings differ, later ones drift further than held-out ones of the same days, and about
 # twice the share that was asked for is refused. So the limits widen too, by this at most.
 MOST_DRIFT = 1.04
-DECOY_INPUTS = 200  # or more
+DECOY_INPUTS, REST_INPUTS = 200, 64  # the first are for events, and may be more
+LEAST_CAUGHT = 0.5  # of its decoys; a boundary that catches fewer runs through a class
 OUTLIER = 2  # times the score that 2 % of single frames pass
 # A new person's events lie further out than any that validation holds. Where decoys take care of
 # noise, a classifier's limits widen: not at all at the first share, and by this at the second.
@@ -107,20 +108,26 @@ def fit_familiarity(
     keep, against = node.keep(source) ** _hops_apart(examples, source), dict[str, NDArray[Any]]()
     # A steady signal's refusals come in runs, so a recording is worth only a few trials.
     trials = TRIALS_A_SPAN * len(examples.recording) if worth < 1 else np.inf
-    limits = _limits(_averaged(single, examples, keep, outlier[0]), worth, SHARES, trials)
+
+    def limits_of(scores: Array) -> Array:
+        return _limits(_averaged(scores, examples, keep, outlier[0]), worth, SHARES, trials)
+
+    limits = limits_of(single)
     if classes.any() and examples.group is None and not examples.of_events:
         limits *= _widening(_drift(single, examples, classes))
-    if decoys and classes.any():
+    if decoys and classes.any() and examples.of_events:
         limits *= _widening(ROOM)
+    edge, boundaries = limit_at(limits, 0.02), []
     if decoys:
+        values, *decoys = (_seen_by_decoys(x, source, fit) for x in (examples.values, *decoys))
         with one_blas_thread():
-            edge = limit_at(limits, 0.02)
-            values, *decoys = (_seen_by_decoys(x, source, fit) for x in (examples.values, *decoys))
-            fits = [fit_decoys(values, each, folds, classes, edge) for each in decoys]
-        against = {key: np.concatenate([own[key] for own, _ in fits]) for key in fits[0][0]}
-        single = np.max([single, *(likeness for _, likeness in fits)], axis=0)
-        limits = np.maximum(limits, _limits(single, worth, SHARES))
+            boundaries = [fit_decoys(values, each, folds, classes, edge) for each in decoys]
+    if boundaries := [each for each in boundaries if each.caught >= LEAST_CAUGHT]:
+        for key in boundaries[0].arrays:
+            against[key] = np.concatenate([each.arrays[key] for each in boundaries])
         outlier = np.maximum(outlier, edge)
+        single = np.max([single, *(each.likeness for each in boundaries)], axis=0)
+        limits = np.maximum(limits, limits_of(single))
     return {
         "features": features.astype(np.int32),
         "mean": mean,
@@ -140,6 +147,8 @@ def fit_familiarity(
 
 
 def _seen_by_decoys(x: Floats, source: Stream, fit: LinearFit | None) -> Floats:
+    if source.trigger is None:
+        return x[:, :REST_INPUTS]
     if fit and fit.hidden:
         return np.hstack([x, fit.units(x)], dtype=np.float32)
     # Half of many random units tell decoys as well as all, for half the work.

@@ -91,10 +91,7 @@ def designed(
             "more candidates are left; the same command with more --time goes on from here"
         )
     if data.stands_out and len(data.classes) > 1 and isinstance(found.chosen.recipe, Windowed):
-        progress.say(
-            "it answers between events too, so record a class of rest, or give --events "
-            "for one answer to each event"
-        )
+        progress.say("it decides between events too; --events gives one answer to each event")
     if found.chosen.trial.score < POOR_SCORE and not data.is_detector:
         advice = "; check the labels and the columns with `runtime inspect`, record more"
         if data.groups > 1:

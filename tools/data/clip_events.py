@@ -1,6 +1,7 @@
 """Finds the event in each clip of a data set, by where the signal moves."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ BLOCKS, LONGEST_PAUSE = 40, 8  # in such an event or in a clip; and the blocks o
 OVER_NOISE, UNDER_PEAK = 3, 20  # the ratios of a level that is part of an event
 FAINT = 5  # nothing happens in a steady clip that is this many times weaker than the strong ones
 FILLED, TRIMMED = 0.8, 0.65  # the share that is loud: of a clip with no rest, and of trimmed ones
+MOSTLY = 0.8
 
 
 class Event(NamedTuple):
@@ -54,6 +56,14 @@ def events_in(clips: Sequence[Samples], rate: float) -> list[Event]:
             whole = [Event(0, len(x), False, True) for x in clips]
             return [new if old.end else old for old, new in zip(found, whole, strict=True)]
     return found
+
+
+def mostly(clips: Iterable[tuple[str, Event]], test: Callable[[Event], bool]) -> set[str]:
+    """The labels of which most clips pass."""
+    passed = defaultdict(list)
+    for label, event in clips:
+        passed[label].append(test(event))
+    return {label for label, own in passed.items() if np.mean(own) >= MOSTLY}
 
 
 def _variances(x: Samples, block: int) -> Array:

@@ -20,6 +20,7 @@ from tools.design.training_sets import TrainingSet
 from tools.design.window_recipes import Pool
 from tools.progress import SILENT
 from tools.training import trainer
+from tools.training.decoys import decoys_for
 from tools.training.features import Streamer
 
 MOST_ROWS, MOST_FITTED = 1800, 8000  # windows that choose the features, and that fit them
@@ -57,8 +58,12 @@ def pruned_graphs(
         for name, places in kept.items():
             small = small.changed({f"{name}.keep": places, f"{name}.model": nodes[name].model})
         readout: Any = small.nodes["answer"].node
-        source, values = trainer.source_of(small, "answer"), examples.values.take(columns, axis=1)
-        fitted = fit_readout(readout, source, replace(examples, values=values), lambda _: fit)
+        values, *decoys = (x.take(columns, axis=1) for x in (examples.values, *examples.decoys))
+        source, own = (
+            trainer.source_of(small, "answer"),
+            replace(examples, values=values, decoys=decoys),
+        )
+        fitted = fit_readout(readout, source, own, lambda _: fit)
         fitted = trainer.remembering(fitted, source, on.survey, on.recordings)
         return trainer.with_model(small, "answer", fitted)
 
@@ -84,11 +89,13 @@ def _matrix(pool: Graph, data: Survey, on: TrainingSet) -> Examples:
     apart = max(min(math.ceil(rows / MOST_FITTED), int(np.quantile(data.spans, 0.01) / hop)), 1)
     nodes: dict[str, Any] = {name: pool.nodes[name].node for name in pool.nodes["answer"].inputs}
     sparse = pool.changed({f"{name}.hop": apart * node.hop for name, node in nodes.items()})
-    streamer = Streamer(on.recordings, SILENT)
-    examples = trainer.examples_for(on.survey.holding(sparse), "answer", streamer)
+    examples = trainer.examples_for(
+        on.survey.holding(sparse), "answer", Streamer(on.recordings, SILENT)
+    )
     if data.classes:
         trainer.check_classes("answer", stream, examples)
-    return examples
+    decoys = decoys_for(on.survey.holding(pool), "answer", stream, on.survey, on.recordings)
+    return replace(examples, decoys=decoys)
 
 
 def pruning_of(

@@ -13,6 +13,7 @@ from nodes.trigger import Trigger
 from runtime.errors import InputError, no_notices
 from runtime.graph.untrained import provisional_plan
 from runtime.quantities import format_time
+from tools.data.clip_events import mostly
 from tools.data.recordings import Recording
 from tools.design.recipes import Recipe, node, rounded, time_text
 from tools.design.search import Request
@@ -175,9 +176,9 @@ def _fitting(recipe: Triggered, request: Request) -> Triggered:
 
 def why_events(data: Survey, found: Sequence[Located]) -> str:
     """How the clips plainly show that they are events; empty if they do not."""
-    quiet = quiet_labels(found)
-    trimmed = event_streams.mostly(found, lambda event: event.is_trimmed and data.may_be_events)
-    plain = event_streams.mostly(found, lambda event: event.is_plain)
+    quiet, clips = quiet_labels(found), event_streams.clip_events(found)
+    trimmed = mostly(clips, lambda event: event.is_trimmed and data.may_be_events)
+    plain = mostly(clips, lambda event: event.is_plain)
     if not (named := set(data.classes) - quiet) or named - trimmed - plain:
         return ""
     if quiet:

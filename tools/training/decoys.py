@@ -1,26 +1,29 @@
-"""Bursts of noise and tones, which a readout of events learns to refuse.
+"""What a readout learns to refuse: noise and tones for events, and for windows the rest between.
 
-Distance alone cannot do that: a burst of noise lies amid the classes, like their average.
+Distance alone cannot do that. A burst of noise lies amid the classes, like their average, and a
+window of rest differs from one with an event in only a few of its values.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 from scipy import fft
 
 from runtime.errors import no_notices
-from runtime.examples import Examples
+from runtime.graph.input import GraphInput
 from runtime.graph.validation import Graph
 from runtime.io.array_source import ArraySource
+from runtime.io.source import Samples
 from runtime.parameters import Array
-from runtime.streams import Stream
+from runtime.streams import Floats, Stream
+from tools.data.clip_events import events_in, mostly, unpadded
 from tools.data.labels import Labels
 from tools.data.recordings import Recording
 from tools.progress import SILENT
 from tools.training.features import Streamer
 from tools.training.input_survey import InputSurvey
+from tools.training.samples import beginning, samples_of
 
 FEWEST_STREAMS, MOST_STREAMS = 20, 400
 BURSTS_IN_A_STREAM = 6
@@ -29,28 +32,72 @@ LENGTHS = (0.2, 4)  # of a burst, in the frames' reach
 LASTING = 24  # reaches, for the noise that ends every other stream of noise
 SIZES = (0.02, 0.6)  # RMS, against an event's peak to peak
 BACKGROUNDS = (0.003, 0.1)  # against the bursts
+MOST_CLIPS = 120  # that are searched for rest
+RESTING = 4  # reaches, for which a clip's rest is drawn out
+REST_GAINS = (0.3, 3)  # another room is quieter or louder
 
 
-def with_decoys(
-    examples: Examples, survey: InputSurvey, upstream: Graph, inputs: Sequence[str], frames: Stream
-) -> Examples:
-    """`upstream` ends in the readout's `inputs`, and `frames` is what they give together."""
-    if frames.trigger is None or not survey.range:
-        return examples
+Opener = Callable[[], ArraySource]
+
+
+def decoys_for(
+    graph: Graph, name: str, frames: Stream, survey: InputSurvey, recordings: Sequence[Recording]
+) -> list[Floats]:
+    """The `frames` that a readout would get from each kind."""
+    if not survey.range:
+        return []
+    stated, inputs, found = graph.input, graph.nodes[name].inputs, []
+    of_events = frames.trigger is not None
+    for kind in _sounds(survey, frames) if of_events else _rest(recordings, stated, frames.reach):
+        streamer = Streamer([Recording("decoy", each, Labels.whole("")) for each in kind], SILENT)
+        with no_notices():
+            parts = streamer.run(
+                "", graph.only(inputs), lambda out: np.hstack([out[n].values for n in inputs])
+            )
+        found.append(np.concatenate(parts))
+    return found
+
+
+def _rest(recordings: Sequence[Recording], stated: GraphInput, reach: int) -> list[list[Opener]]:
+    """What clips hold beside their event, unless a class stands for that."""
+    rng, ticks = np.random.default_rng(0), RESTING * reach
+    count = int(np.clip(2 * MOST_SAMPLES / (ticks * stated.channels), FEWEST_STREAMS, MOST_CLIPS))
+    own = [each for each in recordings if each.labels.is_whole and each.labels.is_scored]
+    labels, clips = [], []
+    for at in rng.permutation(len(own))[:count]:
+        if len(x := samples_of(beginning(own[at], stated, ticks), stated)):
+            labels.append((own[at].labels.classes or [""])[0])
+            clips.append(x[unpadded(x)])
+    if len(set(labels)) < 2:
+        return []
+    events = events_in(clips, stated.rate)
+    named = list(zip(labels, events, strict=True))
+    if mostly(named, lambda event: not event.end) or not mostly(named, lambda e: e.is_plain):
+        return []
+    rests = [
+        partial(_drawn_out, rest, stated.rate, ticks, _log_uniform(rng, *REST_GAINS))
+        for x, event in zip(clips, events, strict=True)
+        if event.is_plain and len(rest := max(x[: event.first], x[event.end :], key=len))
+    ]
+    return [rests] if rests else []
+
+
+def _drawn_out(rest: Samples, rate: float, ticks: int, gain: float) -> ArraySource:
+    """Forwards and backwards in turn, which makes no step."""
+    centre = rest.mean(axis=0)
+    x = np.pad(rest - centre, ((0, ticks - len(rest)), (0, 0)), "symmetric")
+    return ArraySource("rest", rate, centre + np.float32(gain) * x)
+
+
+def _sounds(survey: InputSurvey, frames: Stream) -> list[list[Opener]]:
+    """Noise, and tones."""
     centre, swing = np.mean(survey.range, axis=1), survey.usual_swing(frames)
     samples = frames.reach * (4 * BURSTS_IN_A_STREAM + LASTING / 4) * len(swing)
     # They take no longer than a few passes over the recordings.
     allowed = min(MOST_SAMPLES, 8 * 8 * int(survey.swings[3].sum()))
-    stream = partial(_stream, upstream.input.rate, centre, swing, frames.reach)
-    recordings = [
-        Recording("noise", partial(stream, seed), Labels.whole(""))
-        for seed in range(int(np.clip(allowed / samples, FEWEST_STREAMS, MOST_STREAMS)))
-    ]
-    with no_notices():
-        found = Streamer(recordings, SILENT).run(
-            "", upstream, lambda outputs: np.hstack([outputs[each].values for each in inputs])
-        )
-    return replace(examples, decoys=[np.concatenate(found[kind::2]) for kind in range(2)])
+    count = int(np.clip(allowed / samples, FEWEST_STREAMS, MOST_STREAMS))
+    stream = partial(_stream, survey.stated.rate, centre, swing, frames.reach)
+    return [[partial(stream, seed) for seed in range(kind, count, 2)] for kind in range(2)]
 
 
 def _stream(rate: float, centre: Array, swing: Array, reach: int, seed: int) -> ArraySource:

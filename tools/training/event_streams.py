@@ -1,7 +1,7 @@
 """Strings recordings of events into streams such as a device will meet."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -21,7 +21,6 @@ from tools.training.replay import CLIPS_IN_A_STREAM, Replay, Variation, in_folds
 AS_RECORDED = Variation(noise=(-60, -35))
 OF_SOUND = Variation(6, 0.16, 4, 0, (-12, 6), (-55, -12))
 OF_MOTION = Variation(0.5, 0.15, 0, 0, (0, 0), (-60, -25), turn=10)
-MOSTLY = 0.8
 SMOOTH = 12  # a signal this many times its bends is slow, and they are its noise
 
 
@@ -66,13 +65,8 @@ def locate(recordings: Sequence[Recording], stated: GraphInput) -> list[Located]
     ]
 
 
-def mostly(found: Sequence[Located], test: Callable[[Event], bool]) -> set[str]:
-    """The labels of which most clips pass."""
-    passed = defaultdict(list)
-    for each in found:
-        if each.label is not None and each.event:
-            passed[each.label].append(test(each.event))
-    return {label for label, own in passed.items() if np.mean(own) >= MOSTLY}
+def clip_events(found: Sequence[Located]) -> list[tuple[str, Event]]:
+    return [(each.label, each.event) for each in found if each.label is not None and each.event]
 
 
 def streams(

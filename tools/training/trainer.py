@@ -24,7 +24,7 @@ from tools.data.labels import Labels
 from tools.data.recordings import Recording
 from tools.data.unseen import training_facts
 from tools.progress import SILENT, Progress
-from tools.training.decoys import with_decoys
+from tools.training.decoys import decoys_for
 from tools.training.examples import pair
 from tools.training.features import Outputs, Streamer
 from tools.training.input_survey import InputSurvey, survey_input
@@ -132,10 +132,10 @@ def _fit_predictor(
     graph: Graph, name: str, node: Predictor, streamer: Streamer, survey: InputSurvey | None
 ) -> Fitted:
     graph = survey.holding(graph) if survey else graph
-    inputs, source = graph.nodes[name].inputs, source_of(graph, name)
-    examples = examples_for(graph, name, streamer)
+    source, examples = source_of(graph, name), examples_for(graph, name, streamer)
     if survey and node.wants_decoys and streamer.backend.is_host:
-        examples = with_decoys(examples, survey, graph.only(inputs), inputs, source)
+        decoys = decoys_for(graph, name, source, survey, streamer.recordings)
+        examples = replace(examples, decoys=decoys)
     arrays, facts = node.fit_examples(source, examples)
     if facts.get("labels") and (survey or not examples.of_events):  # a trial scores its misses
         check_classes(name, source, examples)

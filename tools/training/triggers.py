@@ -19,6 +19,7 @@ from runtime.node import Fitted
 from runtime.parallel import one_blas_thread, thread_map
 from runtime.parameters import Array
 from runtime.streams import Stream
+from tools.data.clip_events import mostly
 from tools.data.labels import Labels
 from tools.data.recordings import Recording
 from tools.progress import SILENT, Progress
@@ -40,7 +41,7 @@ NOT_MEASURED = (
 
 def quiet_labels(found: Sequence[Located]) -> set[str]:
     """Those of clips in which nothing happens."""
-    return event_streams.mostly(found, lambda event: not event.end)
+    return mostly(event_streams.clip_events(found), lambda event: not event.end)
 
 
 def event_lengths(found: Sequence[Located], other: Collection[str]) -> list[float]:
