@@ -80,9 +80,10 @@ class Readout(Predictor):
         (Mahalanobis distance to the nearest prototype)² × (1 + exp(-lead of the best class / 3))
 
     averaged over `memory`, is over the limit that a share `refuse` of held-out frames passed.
-    A readout of events also learns to refuse bursts of noise and tones. A refused frame adds no
-    evidence. Trained on one label, it is a detector of all else, and can learn another normal
-    where it runs. Between events, a fault of the sensor gives one `unknown` of its own.
+    A readout of events also learns to refuse noise and tones, and one of windows the rest between
+    events. A refused frame adds no evidence. Trained on one label, it is a detector of all else,
+    and can learn another normal where it runs. Between events, a fault of the sensor gives one
+    `unknown` of its own.
 
     Behind int16 frames it runs in integers, and only converts its answer to floats.
     """
@@ -182,9 +183,8 @@ class Readout(Predictor):
             return Program(output, specialised(step, **parts), tables, state, synapses=synapses)
         judges = familiarity.build(model, source, self.keep(source), limit)
         if output.is_detector:
-            judges = normal.build(
-                judges, source, self.keep(source), familiarity.limit(model, USUAL_REFUSE) or 1
-            )
+            usual_limit = familiarity.limit(model, USUAL_REFUSE) or 1
+            judges = normal.build(judges, model, source, self.keep(source), usual_limit)
         program = Program(
             output,
             specialised(step_refusing, **parts, **judges.parts),

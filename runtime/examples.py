@@ -33,6 +33,7 @@ class Examples:
     strays: int = 0  # frames that lie in no span
     unscored: Indices | None = None  # spans of altered copies, which validation scores leave out
     decoys: Sequence[Floats] = ()  # the frames of each kind of signal that a readout is to refuse
+    starts: Sequence[Floats] = ()  # for a detector: the first frames of many fresh streams
 
     @property
     def frames_per_span(self) -> Indices:

@@ -10,11 +10,10 @@ from runtime.parameters import Array
 from runtime.streams import Floats
 
 from .._readout.familiarity import LOG_MOST_LIKENESS
-from .._weights import quantise
 
 FEWEST_DECOYS = 20
 MOST_ROWS = 4000  # of each side, in one fit
-SHRINKAGE = 0.002
+SHRINKAGE = 0.02
 NEWTON_STEPS = 12
 FAR_EDGE = 0.6  # on the scale where examples are at -1 and decoys at 1
 USUAL_LIKENESS = 0.25  # well under the usual distance, which is 1
@@ -34,9 +33,9 @@ def fit_decoys(
     decoy_folds = numbers[np.arange(len(decoys)) * len(numbers) // len(decoys)]
     own, others = np.empty(len(values)), np.empty(len(decoys))
     for fold in numbers:
-        codes, step, bias = _separate(values[folds != fold], decoys[decoy_folds != fold])
-        own[folds == fold] = values[folds == fold] @ codes * step + bias
-        others[decoy_folds == fold] = decoys[decoy_folds == fold] @ codes * step + bias
+        weights, bias = _separate(values[folds != fold], decoys[decoy_folds != fold])
+        own[folds == fold] = values[folds == fold] @ weights + bias
+        others[decoy_folds == fold] = decoys[decoy_folds == fold] @ weights + bias
     # The edge lies near the decoys, and spares a class that is itself a noise or tone.
     by_class = [own[classes == each] for each in np.unique(classes)]
     by_class = [each for each in by_class if len(each) >= 20]
@@ -47,18 +46,18 @@ def fit_decoys(
     )
     usual, low = np.median(own), np.log(USUAL_LIKENESS)
     slope = (np.log(max(limit, 1)) - low) / max(edge - usual, 0.01)
-    codes, step, bias = _separate(values, decoys)
+    weights, bias = _separate(values, decoys)
     arrays = {
-        "decoy_codes": codes[None].astype(np.int8),
-        "decoy_gain": np.array([slope * step]),
+        "decoy_codes": weights[None],
+        "decoy_gain": np.array([slope]),
         "decoy_bias": np.array([low + slope * (bias - usual)]),
     }
     likeness = np.exp(np.minimum(low + slope * (own - usual), LOG_MOST_LIKENESS))
     return Boundary(arrays, likeness, float(np.mean(others > edge)))
 
 
-def _separate(examples: Floats, decoys: Floats) -> tuple[Floats, float, float]:
-    """Codes, their step and a bias, for a score of -1 or less on examples and 1 or more on decoys.
+def _separate(examples: Floats, decoys: Floats) -> tuple[Array, float]:
+    """Weights and a bias, for a score of -1 or less on examples and 1 or more on decoys.
 
     The loss is the squared hinge, with both sides weighing the same, so that each Newton step is a
     ridge regression on the rows that are still short of their mark.
@@ -79,6 +78,5 @@ def _separate(examples: Floats, decoys: Floats) -> tuple[Floats, float, float]:
         short = marks * (x @ solved) < 1
         if not short.any():
             break
-    column, (step,) = quantise((solved[:-1] * scale)[:, None])
-    codes = column[:, 0].astype(np.float32)
-    return codes, float(step), float(solved[-1] - step * (codes @ centre))
+    weights = solved[:-1] * scale
+    return weights, float(solved[-1] - weights @ centre)

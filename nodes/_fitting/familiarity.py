@@ -1,4 +1,4 @@
-"""Learns what is familiar to a readout, and sets its limits on the frames that a fit left out."""
+"""Learns what is familiar to a readout: clusters of its frames, and the distance to them."""
 
 import warnings
 from dataclasses import dataclass
@@ -8,17 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.cluster.vq import kmeans2
 from scipy.spatial.distance import cdist
-from scipy.special import stdtrit
 
 from runtime.examples import FOLDS, Examples, Indices
 from runtime.parallel import one_blas_thread
 from runtime.parameters import Array
-from runtime.streams import Floats, Stream
+from runtime.streams import Stream
 
 from .._readout.distance import FULL_SCALE, MOST_FEATURES, NEAR, UNIT
-from .._readout.familiarity import CLOSE_CALL, SHARES, limit_at, measured, prototypes
+from .._readout.familiarity import CLOSE_CALL, measured, prototypes
 from .._weights import quantise
-from .decoys import FEWEST_DECOYS, fit_decoys
+from .limits import HeldOut, fit_limits, frame_worth
 from .linear import LinearFit
 from .settings import Settings
 
@@ -26,17 +25,6 @@ WINDOWS_A_PROTOTYPE = 10
 MOST_ROWS = 6000  # that one fit looks at, shared among the classes
 ROUNDING = 0.03  # a variance that hides what 8-bit axes leave in the rest
 CLASSIFIER_REST = 0.6  # a new class differs mostly along the axes; an anomaly may lie anywhere
-TRIALS_A_SPAN = 2
-# Where recordings differ, later ones drift further than held-out ones of the same days, and about
-# twice the share that was asked for is refused. So the limits widen too, by this at most.
-MOST_DRIFT = 1.04
-DECOY_INPUTS, REST_INPUTS = 200, 64  # the first are for events, and may be more
-LEAST_CAUGHT = 0.5  # of its decoys; a boundary that catches fewer runs through a class
-OUTLIER = 2  # times the score that 2 % of single frames pass
-# A new person's events lie further out than any that validation holds. Where decoys take care of
-# noise, a classifier's limits widen: not at all at the first share, and by this at the second.
-ROOM, ROOMY_SHARES = 2.5, (0.1, 0.02)
-Arrays = dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)
@@ -71,10 +59,9 @@ def fit_familiarity(
     fit: LinearFit | None = None,
     classes: Indices | None = None,
     scores: Array | None = None,
-) -> Arrays:
+) -> dict[str, NDArray[Any]]:
     """A classifier gives each frame's class, and its held-out scores."""
     classes = np.zeros(len(examples.values), np.intp) if classes is None else classes
-    decoys = [each for each in examples.decoys if len(each) >= FEWEST_DECOYS]
     features = measured(source)
     z = examples.values[:, features].astype(np.float64)
     # The limits for events are so wide that, with a root, nothing would pass them.
@@ -87,10 +74,7 @@ def fit_familiarity(
     z -= mean  # in place, since z is twice as large as the frames
     if node.components == "all":
         gain /= _within_classes(z, gain, classes)
-    rounded = np.rint if source.type == "int16" else np.trunc  # as in the kernel
-    z *= gain * UNIT
-    rounded(z.clip(-FULL_SCALE, FULL_SCALE, out=z), out=z)
-    z /= UNIT
+    _standardise(z, gain, source)
     worth = frame_worth(examples, source)
     single, folds = np.empty(len(z)), _in_runs(examples, classes, folds)
     with one_blas_thread():
@@ -103,31 +87,10 @@ def fit_familiarity(
         second, best = np.sort(scores, axis=1)[:, -2:].T
         single *= 1 + np.exp((second - best) / CLOSE_CALL)
     unit = max(float(np.median(single)), 0.01)
-    single /= unit
-    outlier = OUTLIER * _limits(single, worth, np.array([0.02]))
-    keep, against = node.keep(source) ** _hops_apart(examples, source), dict[str, NDArray[Any]]()
-    # A steady signal's refusals come in runs, so a recording is worth only a few trials.
-    trials = TRIALS_A_SPAN * len(examples.recording) if worth < 1 else np.inf
-
-    def limits_of(scores: Array) -> Array:
-        return _limits(_averaged(scores, examples, keep, outlier[0]), worth, SHARES, trials)
-
-    limits = limits_of(single)
-    if classes.any() and examples.group is None and not examples.of_events:
-        limits *= _widening(_drift(single, examples, classes))
-    if decoys and classes.any() and examples.of_events:
-        limits *= _widening(ROOM)
-    edge, boundaries = limit_at(limits, 0.02), []
-    if decoys:
-        values, *decoys = (_seen_by_decoys(x, source, fit) for x in (examples.values, *decoys))
-        with one_blas_thread():
-            boundaries = [fit_decoys(values, each, folds, classes, edge) for each in decoys]
-    if boundaries := [each for each in boundaries if each.caught >= LEAST_CAUGHT]:
-        for key in boundaries[0].arrays:
-            against[key] = np.concatenate([each.arrays[key] for each in boundaries])
-        outlier = np.maximum(outlier, edge)
-        single = np.max([single, *(each.likeness for each in boundaries)], axis=0)
-        limits = np.maximum(limits, limits_of(single))
+    fresh = (
+        _standardise(x[:, features] - mean.astype(float), gain, source) for x in examples.starts
+    )
+    first = [found.distances(each).min(axis=1) / unit for each in fresh]
     return {
         "features": features.astype(np.int32),
         "mean": mean,
@@ -140,47 +103,17 @@ def fit_familiarity(
         "axis_length": found.axis_length * UNIT,
         "rest_weight": np.array([found.rest_weight / UNIT**2]),
         "shares": found.shares,
-        "outlier": outlier,
-        "limits": limits,
-        **against,
+        **fit_limits(node, source, examples, HeldOut(single / unit, folds, classes), first, fit),
     }
 
 
-def _seen_by_decoys(x: Floats, source: Stream, fit: LinearFit | None) -> Floats:
-    if source.trigger is None:
-        return x[:, :REST_INPUTS]
-    if fit and fit.hidden:
-        return np.hstack([x, fit.units(x)], dtype=np.float32)
-    # Half of many random units tell decoys as well as all, for half the work.
-    return x[:, : max(source.width - len(source.derived) // 2, DECOY_INPUTS)]
-
-
-def frame_worth(examples: Examples, source: Stream) -> float:
-    """Overlapping windows repeat each other, so each counts as part of one."""
-    if examples.of_events:
-        return 1.0
-    return min(_hops_apart(examples, source) * source.spacing / source.reach, 1.0)
-
-
-def _hops_apart(examples: Examples, source: Stream) -> float:
-    """More than 1 where training kept only some of a long recording's frames."""
-    apart = np.diff(examples.times)[np.diff(examples.span) == 0] * source.rate / source.spacing
-    return max(round(float(np.median(apart))), 1) if apart.size else 1
-
-
-def _widening(most: float) -> Array:
-    """A factor for each share's limit, which grows from 1 to `most` across ROOMY_SHARES."""
-    return np.asarray(np.interp(-np.log(SHARES), -np.log(ROOMY_SHARES), (1, most)))
-
-
-def _drift(scores: Array, examples: Examples, classes: Indices) -> float:
-    """Grows with how much a class's recordings differ in score, beyond what chance would give."""
-    recording = np.unique(examples.recording[examples.span], return_inverse=True)[1]
-    logs, frames = np.log(np.maximum(scores, 0.01)), np.bincount(recording)
-    logs -= (np.bincount(classes, logs) / np.bincount(classes))[classes]
-    means = np.bincount(recording, logs) / frames
-    chance = np.var(logs - means[recording]) * np.mean(1 / frames)
-    return min(float(np.exp(np.sqrt(max(means.var() - chance, 0)) / 2)), MOST_DRIFT)
+def _standardise(centred: Array, gain: Array, source: Stream) -> Array:
+    """In place, and rounded as in the kernel."""
+    centred *= gain * UNIT
+    centred.clip(-FULL_SCALE, FULL_SCALE, out=centred)
+    (np.rint if source.type == "int16" else np.trunc)(centred, out=centred)
+    centred /= UNIT
+    return centred
 
 
 def _in_runs(examples: Examples, classes: Indices, folds: Indices) -> Indices:
@@ -272,32 +205,3 @@ def _split(white: Array, kind: Indices, counts: NDArray[Any]) -> Indices:
         with warnings.catch_warnings(action="ignore"):  # of a cluster that ends up empty
             cluster[kind == each] += kmeans2(rows, first, iter=12, minit="matrix")[1]
     return np.unique(cluster, return_inverse=True)[1]
-
-
-def _averaged(single: Array, examples: Examples, keep: float, outlier: float) -> Array:
-    """As the readout averages them, from the start of each span."""
-    if not keep:
-        return single
-    scores, total, held, last = single.copy(), 0.0, 0.0, -1
-    for row, (score, span) in enumerate(zip(single.tolist(), examples.span.tolist(), strict=True)):
-        total, held, last = (keep * total, keep * held, span) if span == last else (0, 0, span)
-        if score <= outlier:
-            total, held = total + score, held + 1
-            scores[row] = total / held
-    return scores
-
-
-def _limits(scores: Array, worth: float, shares: Array, trials: float = np.inf) -> Array:
-    """What at most each share of new scores is likely to pass.
-
-    The shares are lowered by their sampling error. Few windows cannot show their own tail, so
-    there a limit is at least that of a log-normal distribution, by Student's prediction interval.
-    """
-    windows = max(len(scores) * worth, 4)
-    error = np.sqrt(shares * (1 - shares) / min(windows, trials))
-    shares = np.maximum(shares - 2 * error, shares / 2)
-    logs = np.log(np.maximum(scores, 0.01))
-    reach = stdtrit(windows - 1, 1 - shares) * np.sqrt(1 + 1 / windows)
-    fitted = np.exp(np.minimum(logs.mean() + max(logs.std(), 0.05) * reach, 20))
-    seen = np.exp(np.quantile(logs, 1 - shares, method="higher")) * 1.001  # for float32
-    return np.maximum.accumulate(np.where(windows * shares < 5, np.maximum(seen, fitted), seen))

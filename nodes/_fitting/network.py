@@ -14,7 +14,7 @@ from runtime.parallel import one_blas_thread
 from runtime.parameters import Array
 
 from .._readout import scoring
-from .familiarity import frame_worth
+from .limits import frame_worth
 from .linear import LinearFit, without_prior
 from .readout import Problem, layer_arrays
 

@@ -4,7 +4,7 @@
 
 averaged over the memory. A burst of noise lies amid the classes, where no distance finds it. So a
 readout of events also has a linear discriminant against each kind of decoy, and its novelty is at
-least exp(gain × v · codes + bias). No plane parts a middle from all around it, so v has rectified
+least exp(gain × v · weights + bias). No plane parts a middle from all around it, so v has rectified
 units: it is the start of the frame followed by the hidden layer.
 
 In integers, a novelty counts USUAL to 1 and stays within MOST_NOVELTY, as does its fading sum.
@@ -36,7 +36,6 @@ from .distance import (
 from .integers import (
     FRAME,
     MOST_SUM,
-    Codes,
     Factor,
     Layer,
     Scaling,
@@ -62,7 +61,7 @@ LIKENESS_OCTAVES = 30 - USUAL_BITS  # from a likeness of 1 to MOST_NOVELTY
 
 
 class FloatDecoys(NamedTuple):
-    codes: Codes  # [kinds, the first inputs and hidden units]
+    weights: Floats  # [kinds, the first inputs and hidden units], whose scales may differ widely
     gain: Floats
     bias: Floats
 
@@ -121,11 +120,11 @@ def limit_at(limits: NDArray[Any], share: float) -> float:
 def build(model: Model, source: Stream, keep: float, limit: float) -> Stage:
     measure, scratch = distance.build(model, source)
     kinds, used = model.shape("decoy_codes", 2)
-    decoys = FloatDecoys(np.zeros((0, 0), np.int8), np.zeros(0, f32), np.zeros(0, f32))
+    decoys = FloatDecoys(np.zeros((0, 0), f32), np.zeros(0, f32), np.zeros(0, f32))
     (units,) = model.shape("hidden_bias")
     if kinds:
         decoys = FloatDecoys(
-            model.array("decoy_codes", kinds, min(used, source.width + units), dtype=np.int8),
+            model.array("decoy_codes", kinds, min(used, source.width + units)),
             model.array("decoy_gain", kinds),
             model.array("decoy_bias", kinds),
         )
@@ -139,7 +138,7 @@ def build(model: Model, source: Stream, keep: float, limit: float) -> Stage:
     centre = np.append(model.array(f"{first}centre", source.width), np.zeros(units))[:used]
     reach = np.append(reach_of(model, first, source.width), reach_of(model, "", units))[:used]
     given = np.hstack([(source.scales, source.offsets), hidden_in_integers(model, source)[1]])
-    weights = decoys.codes.T * decoys.gain.astype(float)
+    weights = decoys.weights.T * decoys.gain.astype(float)
     layer, step = integer_layer(weights, centre, reach, Units(*given[:, :used]))
     octave = OCTAVE / math.log(2)
     bias = (decoys.bias + centre @ weights) * octave - LIKENESS_OCTAVES * OCTAVE
@@ -171,11 +170,11 @@ def float_likeness(t: FloatDecoys, x: Floats, units: Floats) -> f32:
     last = t.gain.size - 1
     a = ZERO
     b = ZERO
-    for i in range(t.codes.shape[1]):
+    for i in range(t.weights.shape[1]):
         v = x[i] if i < x.size else units[i - x.size]
         if SIMD or float_bits(v) != 0:  # about half of the rectified units are 0
-            a += v * f32(t.codes[0, i])
-            b += v * f32(t.codes[last, i])
+            a += v * t.weights[0, i]
+            b += v * t.weights[last, i]
     a = a * t.gain[0] + t.bias[0] - LOG_MOST_LIKENESS
     b = b * t.gain[last] + t.bias[last] - LOG_MOST_LIKENESS
     return MOST_LIKENESS * exp32(max(a, b) if a < ZERO and b < ZERO else ZERO)

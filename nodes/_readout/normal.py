@@ -11,6 +11,9 @@ usual distance and its excess are those of unseen frames. The edge of the normal
 which is wide while there are few frames, and where the normal has bursts. A frame at the edge gets
 the novelty of the readout's usual limit, so `refuse` moves the line as it did.
 
+Filters that have just started give frames that look odd. So a stream's first novelties, against
+either normal, count only by the shares that training found.
+
 Both number types learn in integers. z lies within 2**19, and a running mean has FRACTION bits more.
 A ratio is under 2**9, so a distance is under 2**18 and the sum for MOST_FEATURES under 2**27.
 """
@@ -24,6 +27,7 @@ from numpy import int32 as i32
 from runtime.fixed_point import rescale
 from runtime.kernel_math import ZERO
 from runtime.kernels import PART, inline, rare, seldom, specialised
+from runtime.models import Model
 from runtime.streams import Counts, Floats, Ints, Stream, Values
 
 from . import Stage
@@ -41,6 +45,8 @@ OUTLIER = 2  # times the edge
 DOUBT = 1500 * SPREAD * SPREAD
 MOST_FRAMES = 1 << 14  # beyond this, the oldest fade
 FLOAT_FURTHEST = f32(FURTHEST)
+SHARE_BITS = 14
+FLOAT_SHARE = f32(2**-SHARE_BITS)
 ON_LEARN = {
     "normal.is_on": 1,
     "normal.taken": 0,
@@ -48,7 +54,7 @@ ON_LEARN = {
     "pace.is_new": 1,
 }
 
-TRAINED = STANDARDISE = IN_NOVELTY = PART
+TRAINED = STANDARDISE = IN_NOVELTY = DISCOUNTED = PART
 
 
 class Tables(NamedTuple):
@@ -59,6 +65,7 @@ class Tables(NamedTuple):
     leak: Factor
     overlap: int  # the frames that share samples with a given one, on one side
     stride: int
+    start_shares: Counts  # with SHARE_BITS after the point
 
 
 class Normal(NamedTuple):
@@ -72,7 +79,7 @@ class Normal(NamedTuple):
 
 class Pace(NamedTuple):
     is_new: Ints  # [1]: the learning has met no frame yet
-    is_running: Ints  # [1]: the stream has
+    age: Ints  # [1]: the stream's frames, until it has settled
     to_pass: Ints  # [1]: frames until the next to learn from
     average: Ints  # [1]: over the readout's memory; 0 for none
 
@@ -83,19 +90,25 @@ class State(NamedTuple):
     pace: Pace
 
 
-def build(trained: Stage, source: Stream, keep: float, usual_limit: float) -> Stage:
+def build(trained: Stage, model: Model, source: Stream, keep: float, usual_limit: float) -> Stage:
     """Wraps the stage `familiarity`, and borrows its scratch for z."""
     measure, overlap = trained.tables.distance, 0
     if source.trigger is None:
         overlap = max(-(-source.reach // source.spacing) - 1, 0)
     standard: Any
+    to_novelty: Any
+    parts: dict[str, Any]
     if isinstance(measure, FloatTables):
         standard, to_novelty = (measure.mean, measure.gain), f32(usual_limit / USUAL)
         parts = {"STANDARDISE": standardise_floats, "IN_NOVELTY": float_novelty}
+        parts["DISCOUNTED"] = float_discount
     else:
         standard = measure.standard._replace(least=-FURTHEST, most=FURTHEST)
-        to_novelty = Factor.of(usual_limit)  # type: ignore[assignment]
-        parts = {"STANDARDISE": standardise_counts, "IN_NOVELTY": integer_novelty}  # type: ignore[dict-item]
+        to_novelty = Factor.of(usual_limit)
+        parts = {"STANDARDISE": standardise_counts, "IN_NOVELTY": integer_novelty}
+        parts["DISCOUNTED"] = integer_discount
+    (settling,) = model.shape("start_shares")
+    shares = model.array("start_shares", settling) if settling else np.zeros(0)
     stride = max((overlap + 1) // FRAMES_A_WINDOW, 1)
     tables = Tables(
         trained.tables,
@@ -105,6 +118,7 @@ def build(trained: Stage, source: Stream, keep: float, usual_limit: float) -> St
         Factor.of(1 - keep),
         overlap,
         stride,
+        np.ldexp(shares.clip(0, 1), SHARE_BITS).astype(np.int16),
     )
     size = measure.features.size
     normal = Normal(*(np.zeros(each, i32) for each in (1, 1, 1, size, size, 2)))
@@ -136,6 +150,16 @@ def float_novelty(t: Tables, ratio: int) -> f32:
 @inline
 def integer_novelty(t: Tables, ratio: int) -> int:
     return rescale(ratio, t.to_novelty.multiplier, t.to_novelty.shift)
+
+
+@inline
+def float_discount(novelty: f32, share: int) -> f32:
+    return novelty * f32(share) * FLOAT_SHARE
+
+
+@inline
+def integer_discount(novelty: int, share: int) -> int:
+    return rescale(novelty, share, SHARE_BITS)
 
 
 @rare
@@ -187,7 +211,7 @@ def against_edge(t: Tables, s: State, z: Ints, is_sound: bool) -> int:
     pace = s.pace
     if s.normal.is_on[0] != 0:
         if pace.is_new[0] != 0:  # the next windows began before the learning did
-            pace.to_pass[0] = t.overlap if pace.is_running[0] != 0 else 0
+            pace.to_pass[0] = t.overlap if pace.age[0] != 0 else 0
         pace.is_new[0] = 0
         pace.average[0] = 0
         if pace.to_pass[0] > 0:
@@ -210,5 +234,8 @@ def novelty(t: Tables, s: State, x: Values, scored: Any, is_sound: bool) -> Any:
     else:
         STANDARDISE(t, x, s.trained.distance.deviations)
         found = IN_NOVELTY(t, against_edge(t, s, s.trained.distance.deviations, is_sound))
-    s.pace.is_running[0] = 1
+    age = s.pace.age[0]
+    if 0 <= age < t.start_shares.size:
+        found = DISCOUNTED(found, t.start_shares[age])
+    s.pace.age[0] = min(age, t.start_shares.size) + 1
     return found

@@ -10,7 +10,6 @@ from functools import partial
 import numpy as np
 from scipy import fft
 
-from runtime.errors import no_notices
 from runtime.graph.input import GraphInput
 from runtime.graph.validation import Graph
 from runtime.io.array_source import ArraySource
@@ -18,10 +17,8 @@ from runtime.io.source import Samples
 from runtime.parameters import Array
 from runtime.streams import Floats, Stream
 from tools.data.clip_events import events_in, mostly, unpadded
-from tools.data.labels import Labels
 from tools.data.recordings import Recording
-from tools.progress import SILENT
-from tools.training.features import Streamer
+from tools.training.features import frames_from
 from tools.training.input_survey import InputSurvey
 from tools.training.samples import beginning, samples_of
 
@@ -46,16 +43,9 @@ def decoys_for(
     """The `frames` that a readout would get from each kind."""
     if not survey.range:
         return []
-    stated, inputs, found = graph.input, graph.nodes[name].inputs, []
     of_events = frames.trigger is not None
-    for kind in _sounds(survey, frames) if of_events else _rest(recordings, stated, frames.reach):
-        streamer = Streamer([Recording("decoy", each, Labels.whole("")) for each in kind], SILENT)
-        with no_notices():
-            parts = streamer.run(
-                "", graph.only(inputs), lambda out: np.hstack([out[n].values for n in inputs])
-            )
-        found.append(np.concatenate(parts))
-    return found
+    kinds = _sounds(survey, frames) if of_events else _rest(recordings, graph.input, frames.reach)
+    return [np.concatenate(frames_from(graph, name, kind)) for kind in kinds]
 
 
 def _rest(recordings: Sequence[Recording], stated: GraphInput, reach: int) -> list[list[Opener]]:

@@ -25,7 +25,7 @@ from tools.progress import SILENT, Progress
 from tools.training import events
 from tools.training.events import NO_DECISION
 from tools.training.examples import pair
-from tools.training.features import Outputs, Streamer
+from tools.training.features import Outputs, Streamer, side_by_side
 from tools.training.trainer import source_of
 
 ONSET_POINTS = 40
@@ -146,7 +146,7 @@ def _trigger_scores(
     outputs = streamer.run(title, graph.only([name, *inputs]), lambda outputs: outputs)
     ends, heard, answers = events.clip_ends(recordings, graph, stream.labels), [], []
     for each, seconds, out, end in zip(recordings, streamer.lengths, outputs, ends, strict=True):
-        frames, named = np.hstack([out[n].values for n in inputs]), ~out[name].unknown
+        frames, named = side_by_side(out, inputs), ~out[name].unknown
         heard.append(events.Heard(each, seconds, out[inputs[0]].times, frames, end))
         given = out[name].times, out[name].labels, out[name].confidence
         answers.append(events.Answers(*(column[named] for column in given)))
@@ -209,8 +209,7 @@ def evaluate_unlabelled(
     inputs = graph.nodes[name].inputs
 
     def keep(outputs: dict[str, Any]) -> tuple[Any, Any]:
-        frames = np.hstack([outputs[each].values for each in inputs])
-        return (outputs[name].times, frames), outputs[name].values
+        return (outputs[name].times, side_by_side(outputs, inputs)), outputs[name].values
 
     series, answers = zip(
         *streamer.run("evaluating", graph.only([name, *inputs]), keep), strict=True

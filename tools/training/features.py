@@ -6,17 +6,21 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
+
 from runtime.engine.backends import HOST, Backend, Processor
 from runtime.engine.outputs import concatenate_all
-from runtime.errors import notice
+from runtime.errors import no_notices, notice
 from runtime.graph.plan import MOST_BLOCK_TICKS, make_plan
 from runtime.graph.validation import Graph
 from runtime.io.feed import at_graph_rate, in_pieces, pass_on
 from runtime.io.source import Gap, Source
 from runtime.parallel import thread_map
 from runtime.quantities import counted
+from runtime.streams import Floats
+from tools.data.labels import Labels
 from tools.data.recordings import Recording
-from tools.progress import Progress
+from tools.progress import SILENT, Progress
 
 Kept = TypeVar("Kept")
 Outputs = dict[str, Any]
@@ -80,6 +84,19 @@ class Streamer:
                 self._reported.add(fault)
                 notice(fault)
         return [kept for kept, *_ in results]
+
+
+def frames_from(graph: Graph, name: str, signals: Sequence[Callable[[], Source]]) -> list[Floats]:
+    """What the node `name` gets from each of some made-up signals."""
+    inputs = graph.nodes[name].inputs
+    streamer = Streamer([Recording("", each, Labels.whole("")) for each in signals], SILENT)
+    with no_notices():
+        return streamer.run("", graph.only(inputs), lambda out: side_by_side(out, inputs))
+
+
+def side_by_side(outputs: Outputs, names: Sequence[str]) -> Floats:
+    parts = [outputs[name].values for name in names]
+    return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 
 def _about_resampling(count: int, rate: float, graph_rate: float) -> str:

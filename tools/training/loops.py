@@ -1,4 +1,4 @@
-"""Makes short clips of a steady hum last longer, so that training meets filters that have settled.
+"""Makes short clips of a hum or a noise last longer, so that training meets filters that have settled.
 
 Without that, a graph knows only the first window after a start, and refuses the live stream.
 """
@@ -23,13 +23,14 @@ from tools.training.trainer import needs_labels
 
 SHORT = 3  # windows, under which a clip needs a loop
 LONG = 4  # times the graph's delay, by when its slowest filter has settled
-LOOKED_AT = 24  # clips, of which a quarter must repeat themselves
-REPEATS = 0.5  # the least share of its variance that such a clip repeats
+LOOKED_AT = 24  # clips, of which a quarter must be a hum or a noise
+REPEATS = 0.5  # the least share of its variance that a hum repeats
+PARTS, STEADY = 4, 3  # of a noise, and the most by which their powers differ
 FEWEST_TICKS = 24
 
 
 def with_loops(graph: Graph, recordings: Sequence[Recording]) -> Sequence[Recording]:
-    """With an unscored loop of each, if they are short clips of signals that repeat themselves."""
+    """With an unscored loop of each, if they are short clips of lasting signals."""
     readout, stated = final_readout(graph), graph.input
     are_clips = all(each.labels.is_whole for each in recordings)
     if not (readout and are_clips and stated.kind == "signal" and needs_labels(graph)):
@@ -44,7 +45,7 @@ def with_loops(graph: Graph, recordings: Sequence[Recording]) -> Sequence[Record
     starts = [samples_of(beginning(each, stated, short), stated) for each in few]
     if frames.first is None or not FEWEST_TICKS <= np.median([*map(len, starts)]) < short:
         return recordings
-    if np.quantile([_best_period(each)[1] for each in starts], 0.75) < REPEATS:
+    if np.mean([_is_noise(x) or _best_period(x)[1] >= REPEATS for x in starts]) < 0.25:
         return recordings
     clips = in_folds(recordings)
     ticks = round(LONG * max(step.delay for step in plan.steps) * stated.rate)
@@ -53,6 +54,13 @@ def with_loops(graph: Graph, recordings: Sequence[Recording]) -> Sequence[Record
         Recording(each.name, partial(loop, each), replace(each.labels, is_scored=False))
         for each in clips
     ]
+
+
+def _is_noise(x: Samples) -> bool:
+    if len(x) < FEWEST_TICKS:
+        return False
+    powers = [part.var(axis=0).sum() for part in np.array_split(x, PARTS)]
+    return bool(STEADY * min(powers) > max(powers) and np.mean(powers) > 0.9 * x.var(axis=0).sum())
 
 
 def _best_period(x: Samples) -> tuple[int, float]:
@@ -68,6 +76,8 @@ def _best_period(x: Samples) -> tuple[int, float]:
 def _looped(clip: Recording, stated: GraphInput, ticks: int) -> ArraySource:
     x = samples_of(clip, stated)
     period, alike = _best_period(x)
+    if alike < REPEATS:  # a shorter loop might leave out an event
+        period, alike = len(x) - len(x) // 8, 0
     overlap, mean = min(len(x) // 3, len(x) - period), x.mean(axis=0)
     rising = np.sin(np.linspace(0, np.pi / 2, overlap))[:, None] ** 2
     faded = rising * (x[:overlap] - mean) + (1 - rising) * (x[period : period + overlap] - mean)

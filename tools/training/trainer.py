@@ -26,8 +26,9 @@ from tools.data.unseen import training_facts
 from tools.progress import SILENT, Progress
 from tools.training.decoys import decoys_for
 from tools.training.examples import pair
-from tools.training.features import Outputs, Streamer
+from tools.training.features import Outputs, Streamer, side_by_side
 from tools.training.input_survey import InputSurvey, survey_input
+from tools.training.starts import starts_for
 from tools.training.thinning import frames_allowed, thinned
 
 _MOST_SUMMARISED = 1 << 22  # values
@@ -110,7 +111,7 @@ def examples_for(graph: Graph, name: str, streamer: Streamer) -> Examples:
     is_labelled = isinstance(entry.node, Predictor) and entry.node.needs_labels
 
     def examples_of(recording: Recording, pieces: Iterator[Outputs]) -> tuple[Array, Floats]:
-        frames = ((out[entry.inputs[0]].times, _side_by_side(out, entry.inputs)) for out in pieces)
+        frames = ((out[entry.inputs[0]].times, side_by_side(out, entry.inputs)) for out in pieces)
         if source.trigger is None and is_labelled:
             return thinned(frames, recording, source, frames_allowed(source, len(recordings)))
         times, values = zip(*frames, strict=True)
@@ -123,11 +124,6 @@ def examples_for(graph: Graph, name: str, streamer: Streamer) -> Examples:
     return examples
 
 
-def _side_by_side(outputs: Outputs, names: Sequence[str]) -> Floats:
-    parts = [outputs[name].values for name in names]
-    return parts[0] if len(parts) == 1 else np.hstack(parts)
-
-
 def _fit_predictor(
     graph: Graph, name: str, node: Predictor, streamer: Streamer, survey: InputSurvey | None
 ) -> Fitted:
@@ -135,7 +131,8 @@ def _fit_predictor(
     source, examples = source_of(graph, name), examples_for(graph, name, streamer)
     if survey and node.wants_decoys and streamer.backend.is_host:
         decoys = decoys_for(graph, name, source, survey, streamer.recordings)
-        examples = replace(examples, decoys=decoys)
+        starts = starts_for(graph, name, source, streamer.recordings)
+        examples = replace(examples, decoys=decoys, starts=starts)
     arrays, facts = node.fit_examples(source, examples)
     if facts.get("labels") and (survey or not examples.of_events):  # a trial scores its misses
         check_classes(name, source, examples)
@@ -158,7 +155,7 @@ def _fit_learner(
     inputs = graph.nodes[name].inputs
 
     def summaries_of(recording: Recording, pieces: Iterator[Outputs]) -> list[Any]:
-        return list(map(node.summarise, _stretches(_side_by_side(out, inputs) for out in pieces)))
+        return list(map(node.summarise, _stretches(side_by_side(out, inputs) for out in pieces)))
 
     found = streamer.reduce(f"training {name}", graph.only(inputs), summaries_of)
     if not (summaries := list(itertools.chain(*found))):

@@ -26,7 +26,7 @@ from tools.progress import SILENT, Progress
 from tools.training import event_streams, events, trainer
 from tools.training.event_streams import Located
 from tools.training.examples import pair
-from tools.training.features import Streamer
+from tools.training.features import Streamer, side_by_side
 from tools.training.input_survey import survey_input
 from tools.training.samples import samples_of
 
@@ -89,7 +89,7 @@ def train_trigger(graph: Graph, given: Sequence[Recording], progress: Progress) 
     streams, fold_of = plain + varied, _folds(recordings, network.other)
 
     def frames_of(out: Mapping[str, Any]) -> Any:
-        return out[inputs[0]].times, np.hstack([out[name].values for name in inputs])
+        return out[inputs[0]].times, side_by_side(out, inputs)
 
     with no_notices():  # a varied stream may clip
         frames: Series = Streamer(streams, progress).run("streaming", graph.only(inputs), frames_of)

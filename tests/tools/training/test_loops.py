@@ -37,8 +37,18 @@ def test_a_loop_of_a_tone_is_that_tone():
     assert abs(samples.std() / clip.std() - 1) < 0.01
 
 
-def test_noise_events_and_long_recordings_get_no_loops():
+def test_events_and_long_recordings_get_no_loops():
     rng, graph = np.random.default_rng(0), load_graph(GRAPH)
     knock = hum(rng, 50, 500) * np.exp(-np.arange(500) / 50)
-    for samples in (rng.normal(size=500), knock, hum(rng, 50, 2000)):
+    for samples in (knock, np.linspace(0, 1, 500) ** 2, hum(rng, 50, 2000)):
         assert len(with_loops(graph, [recording(samples, "a")])) == 1
+
+
+def test_beside_a_noise_the_loop_of_a_late_knock_holds_the_knock():
+    rng, graph = np.random.default_rng(0), load_graph(GRAPH)
+    knock = rng.normal(0, 0.01, 500) + (abs(np.arange(500) - 400) < 5)
+    *_, loop = with_loops(
+        graph, [recording(rng.normal(size=500), "hiss"), recording(knock, "knock")]
+    )
+    windows = samples_of(loop, graph.input)[:2500].reshape(5, 500)
+    assert loop.name == "knock" and np.all(windows.max(axis=1) > 0.9)
