@@ -56,6 +56,7 @@ def fit_limits(
     if first:
         starts = [_averaged(x, np.zeros(len(x), int), node.keep(source), outlier) for x in first]
         arrays["start_shares"] = _start_shares(np.array(starts), averaged)
+        arrays["start_hop"] = np.array([source.spacing], np.int32)
     decoys = [each for each in examples.decoys if len(each) >= FEWEST_DECOYS]
     if classes.any() and examples.of_events:
         limits *= _widening(ROOM if decoys else 1)

@@ -107,8 +107,6 @@ def build(trained: Stage, model: Model, source: Stream, keep: float, usual_limit
         to_novelty = Factor.of(usual_limit)
         parts = {"STANDARDISE": standardise_counts, "IN_NOVELTY": integer_novelty}
         parts["DISCOUNTED"] = integer_discount
-    (settling,) = model.shape("start_shares")
-    shares = model.array("start_shares", settling) if settling else np.zeros(0)
     stride = max((overlap + 1) // FRAMES_A_WINDOW, 1)
     tables = Tables(
         trained.tables,
@@ -118,13 +116,22 @@ def build(trained: Stage, model: Model, source: Stream, keep: float, usual_limit
         Factor.of(1 - keep),
         overlap,
         stride,
-        np.ldexp(shares.clip(0, 1), SHARE_BITS).astype(np.int16),
+        _start_shares(model, source.spacing),
     )
     size = measure.features.size
     normal = Normal(*(np.zeros(each, i32) for each in (1, 1, 1, size, size, 2)))
     state = State(trained.state, normal, Pace(*(np.zeros(1, i32) for _ in Pace._fields)))
     judge = specialised(novelty, TRAINED=trained.parts["NOVELTY"], **parts)
     return Stage(tables, state, trained.parts | {"NOVELTY": judge})
+
+
+def _start_shares(model: Model, hop: int) -> Counts:
+    """The hop may have changed since training."""
+    if not any(size := model.shape("start_shares")):
+        return np.zeros(0, np.int16)
+    shares, (trained,) = model.array("start_shares", *size), model.array("start_hop", 1, dtype=int)
+    places = np.arange(0, len(shares), hop / max(trained, 1))[:MOST_FRAMES].astype(int)
+    return np.ldexp(shares.take(places, mode="clip").clip(0, 1), SHARE_BITS).astype(np.int16)
 
 
 @inline

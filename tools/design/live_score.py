@@ -65,11 +65,11 @@ def live_scores(trained: Trained) -> dict[str, float]:
                 for at in rng.permutation(np.flatnonzero(folds == fold))
                 if recordings[at].labels.is_scored and examples.labels[at] in known
             ][: 2 * ENOUGH_CLIPS]
-            if streams := _streams(held, graph.input, source, rng):
-                found.append(evaluate(part, name, streams))
+            streams = partial(_streams, held, graph.input, source, rng)
+            if anywhere := streams(aligned=False):
+                found.append(evaluate(part, name, anywhere))
                 loops = with_loops(part, held)[len(held) :]
-                lasting = loops or _streams(held, graph.input, source, None)
-                within.append(evaluate(part, name, lasting))
+                within.append(evaluate(part, name, loops or streams(aligned=True)))
             if (clips := clips + len(held)) >= ENOUGH_CLIPS:
                 break
     if not any(each["windows"] for each in found):
@@ -121,19 +121,24 @@ def _reads_pools(graph: Graph, name: str) -> bool:
 
 
 def _streams(
-    clips: Sequence[Recording], stated: GraphInput, frames: Stream, rng: np.random.Generator | None
+    clips: Sequence[Recording],
+    stated: GraphInput,
+    frames: Stream,
+    rng: np.random.Generator,
+    *,
+    aligned: bool,
 ) -> list[Recording]:
     """Each begins at a random moment, so that windows do not lie just where the clips were cut.
 
-    With no `rng` a window begins with each clip, and only those within a clip are labelled.
+    If `aligned`, a window begins with each clip, and only those within a clip are labelled.
     """
     most, streams, hop = MOST_VALUES // stated.channels, [], frames.spacing
     sized = [(clip, size) for clip in clips if 0 < (size := length_of(clip, stated)) <= most]
     for first in range(0, len(sized), CLIPS_IN_A_STREAM):
         own, lengths = zip(*sized[first : first + CLIPS_IN_A_STREAM], strict=True)
         ticks = np.array(lengths)
-        lost = int(rng.integers(min(hop, ticks[0]))) if rng else 0
-        taken, margin = (ticks, 0) if rng else (ticks + -ticks % hop, (frames.reach - 1) / 2)
+        lost = 0 if aligned else int(rng.integers(min(hop, ticks[0])))
+        taken, margin = (ticks + -ticks % hop, (frames.reach - 1) / 2) if aligned else (ticks, 0)
         starts = np.cumsum(taken) - taken - lost
         edges = np.array([starts + margin, starts + np.maximum(ticks - margin, margin + 1)])
         classes = [name for clip in own for name in clip.labels.classes or ()]

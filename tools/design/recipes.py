@@ -42,6 +42,14 @@ class Recipe(ABC):
         """What its score must make up for, such as slow answers."""
         return 0
 
+    def smallest(self, graph: Graph) -> Graph:
+        """The least that training can make of its graph."""
+        return graph
+
+    def for_training(self) -> Self:
+        """One whose readout also suits this one's graph."""
+        return self
+
     def tuned(self, graph: Graph, recordings: Sequence[Recording]) -> Tuned:
         """The graph to train, and the recordings, of which those that tuned it no longer score."""
         return graph, recordings

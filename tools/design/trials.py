@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from runtime.engine.backends import HOST, Backend
 from runtime.errors import InputError, no_notices
+from runtime.graph.input import CLIPPED
 from runtime.graph.plan import make_plan
 from runtime.graph.untrained import provisional_plan
 from runtime.graph.validation import Graph
@@ -15,11 +16,11 @@ from tools.design.limits import Cost, Limits
 from tools.design.pool import pruned_graphs
 from tools.design.recipes import Recipe
 from tools.design.training_sets import TrainingSet, TrainingSets
-from tools.design.window_recipes import Baseline, Levels, Pool
+from tools.design.window_recipes import Baseline, Pool
 from tools.progress import SILENT
 from tools.training.evaluation import evaluate
-from tools.training.trained import Trained, validation_score
-from tools.training.trainer import source_of, train
+from tools.training.trained import Trained, train_and_score, validation_score
+from tools.training.trainer import source_of
 
 TOO_BIG = "too big"
 ENGINE_SLACK = 0.15  # by which a few recordings may score under the validation of all
@@ -67,7 +68,8 @@ class Trials:
         for recipe in recipes:
             with no_notices() as held:
                 outcomes = self._outcomes(recipe)
-            told = dict.fromkeys(each for each in held if not (recipe.varied and "clipped" in each))
+            # Copies that were made louder may clip, which is no fault of the user's.
+            told = dict.fromkeys(each for each in held if not (recipe.varied and CLIPPED in each))
             found.append([each._replace(notices=tuple(told)) for each in outcomes])
         return found
 
@@ -84,32 +86,28 @@ class Trials:
     def _outcomes(self, recipe: Recipe) -> list[Outcome]:
         try:
             on, graph = self.sets.get(recipe.of_events, recipe.varied), self.graph(recipe)
-            if isinstance(recipe, Pool):  # at the least, each view keeps one feature
-                graph = graph.changed({f"{n}.keep": [0] for n in graph.nodes["answer"].inputs})
-            least = self.limits.cost(provisional_plan(graph))
+            least = self.limits.cost(provisional_plan(recipe.smallest(graph)))
             # The baseline is trained even so, to compare the others with.
             if self.limits.share(least) > 1 and not isinstance(recipe, Baseline):
                 return [Outcome(Trial(TOO_BIG, {}, *least))]
             if isinstance(recipe, Pool):
                 return self._pruned(recipe, on)
-            # A network learns more from many windows, however seldom it may answer.
-            dense = replace(recipe, hops=Levels.hops) if isinstance(recipe, Levels) else recipe
+            dense = recipe.for_training()
             tuned, recordings = recipe.tuned(self.graph(dense), on.recordings)
-            trained = train(
-                tuned, recordings, SILENT, self.backend, scales=on.scales, survey=on.survey
-            )
+            options = {"scales": on.scales, "survey": on.survey}
+            trained = train_and_score(tuned, recordings, SILENT, self.backend, **options).graph
             if dense != recipe:
                 upstream = graph.upstream(graph.nodes["answer"].inputs)
                 model = replace(trained.learners()["answer"].stored, upstream=upstream)
                 trained = graph.changed({"answer.model": model})
-            return [self._measured(trained, on, self.limits.cost(make_plan(trained)))]
+            return [self._measured(trained, on)]
         except InputError as error:
             return [Outcome(Trial(str(error)))]
 
     def _pruned(self, recipe: Pool, on: TrainingSet) -> list[Outcome]:
         found = [
-            self._measured(graph, on, cost, source_of(graph, "answer").width)
-            for graph, cost in pruned_graphs(recipe, self.settings, on, self.limits)
+            self._measured(graph, on, source_of(graph, "answer").width)
+            for graph in pruned_graphs(recipe, self.settings, on, self.limits)
         ]
         # It was fitted on a matrix, so the engine must bear its score out.
         trial, graph, _ = found[0]
@@ -122,7 +120,7 @@ class Trials:
             raise InputError(f"its {key} is only {scores[own] or 0:.2f} in the engine")
         return found
 
-    def _measured(self, graph: Graph, on: TrainingSet, cost: Cost, kept: int = 0) -> Outcome:
+    def _measured(self, graph: Graph, on: TrainingSet, kept: int = 0) -> Outcome:
         trained = Trained(graph, on.recordings)
         validation = trained.facts["validation"]  # the model's own
         if self.sets.data.is_detector:  # its limit was set on normal data that it had not seen
@@ -133,4 +131,4 @@ class Trials:
                 )["unknown"]
         plan, spikes = make_plan(graph), trained.spikes_per_second
         delay = plan.steps[-1].delay + self.backend.delay(plan)
-        return Outcome(Trial("", validation, *cost, kept, spikes, delay), graph)
+        return Outcome(Trial("", validation, *self.limits.cost(plan), kept, spikes, delay), graph)

@@ -18,7 +18,7 @@ from tools.data.recordings import Recording
 from tools.design.recipes import Recipe, node, rounded, time_text
 from tools.design.search import Request
 from tools.design.survey import SLOW, Survey
-from tools.design.window_recipes import _band_counts
+from tools.design.window_recipes import band_counts
 from tools.progress import Progress
 from tools.training import event_streams
 from tools.training.event_streams import Located
@@ -74,11 +74,11 @@ class Triggered(Recipe):
         stated, hop, text, sources = self.data.input, self.hop, "", []
         window = hop * 3 // 2 if self.is_sound else hop
         times = {"window": time_text(window / stated.rate), "hop": time_text(hop / stated.rate)}
-        bands = _band_counts(hop, 1, 2)
+        bands = band_counts(hop, 1, 2)
         if self.is_sound:
             above = int(np.clip(round(np.log2(stated.rate / 16000)), -1, 4))
             wanted = [1] * above + list(SOUND_BANDS[above < 0 :])
-            bands = list(map(min, wanted, _band_counts(window, max(8 // stated.channels, 1), 16)))
+            bands = list(map(min, wanted, band_counts(window, max(8 // stated.channels, 1), 16)))
         else:
             text += node("means", "mean", "input", about="The signal, in steps.", **times)
             sources.append("means")

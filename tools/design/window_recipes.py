@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from runtime.errors import InputError
+from runtime.graph.validation import Graph
 from runtime.quantities import counted, format_time
 from tools.design.recipes import Recipe, expansion, hertz_text, node, rounded, time_text
 from tools.design.survey import SLOW, Survey
@@ -115,7 +116,7 @@ class Windowed(Recipe):
         return self._answer(kind, *sources, **fields, memory=memory)
 
 
-def _band_counts(ticks: int, finest: int, octaves: int) -> list[int]:
+def band_counts(ticks: int, finest: int, octaves: int) -> list[int]:
     """The bands in each octave from the top, such that each has a sample in so many ticks."""
     most = [ticks >> octave + 1 for octave in range(octaves)]
     return [min(finest, 1 << each.bit_length() - 1) for each in most if each]
@@ -195,8 +196,12 @@ class Levels(Windowed):
         )
         return next((replace(self, **step) for step in steps), None)
 
+    def for_training(self) -> Self:
+        """A network learns more from many windows, however seldom it may answer."""
+        return replace(self, hops=Levels.hops)
+
     def _bands(self) -> list[int]:
-        return _band_counts(max(self.window // 2, 2), self.finest, self.octaves)
+        return band_counts(max(self.window // 2, 2), self.finest, self.octaves)
 
     def title(self) -> str:
         bands, hops = counted(sum(self._bands()), "bands"), counted(self._hops(), "hops")
@@ -244,6 +249,9 @@ class Pool(Windowed):
         if not self.is_lean:
             return replace(self, is_lean=True)
         return replace(self, room=self.room // 4, hops=1) if self.room > 400 else None
+
+    def smallest(self, graph: Graph) -> Graph:
+        return graph.changed({f"{view}.keep": [0] for view in graph.nodes["answer"].inputs})
 
     @property
     def units(self) -> int:
@@ -297,7 +305,7 @@ class Pool(Windowed):
                     "hop": self._time(step),
                     "partial": partial,
                 }
-                bands, frames = _band_counts(step, 4, 7), frames - 1
+                bands, frames = band_counts(step, 4, 7), frames - 1
                 text += node(source, "half_bands", "input", about=about, bands=bands, **times)
             text += node(
                 name,

@@ -64,7 +64,7 @@ def _rest(recordings: Sequence[Recording], stated: GraphInput, reach: int) -> li
     named = list(zip(labels, events, strict=True))
     if mostly(named, lambda event: not event.end) or not mostly(named, lambda e: e.is_plain):
         return []
-    rests = [
+    rests: list[Opener] = [
         partial(_drawn_out, rest, stated.rate, ticks, _log_uniform(rng, *REST_GAINS))
         for x, event in zip(clips, events, strict=True)
         if event.is_plain and len(rest := max(x[: event.first], x[event.end :], key=len))

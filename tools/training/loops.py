@@ -1,4 +1,4 @@
-"""Makes short clips of a hum or a noise last longer, so that training meets filters that have settled.
+"""Makes short clips of a hum or a noise last longer, so that training meets settled filters.
 
 Without that, a graph knows only the first window after a start, and refuses the live stream.
 """

@@ -1,6 +1,6 @@
 """Trains a `convolution` and its `trigger` on streams, and validates them on streams."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -26,7 +26,7 @@ from tools.progress import SILENT, Progress
 from tools.training import event_streams, events, trainer
 from tools.training.event_streams import Located
 from tools.training.examples import pair
-from tools.training.features import Streamer, side_by_side
+from tools.training.features import Outputs, Streamer, side_by_side
 from tools.training.input_survey import survey_input
 from tools.training.samples import samples_of
 
@@ -88,7 +88,7 @@ def train_trigger(graph: Graph, given: Sequence[Recording], progress: Progress) 
     plain, varied = _streams(found, stated, source, network.other)
     streams, fold_of = plain + varied, _folds(recordings, network.other)
 
-    def frames_of(out: Mapping[str, Any]) -> Any:
+    def frames_of(out: Outputs) -> Any:
         return out[inputs[0]].times, side_by_side(out, inputs)
 
     with no_notices():  # a varied stream may clip

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import runtime
-from runtime.engine.backends import BackendRequest, find_backend
+from runtime.engine.backends import backend_of
 from runtime.graph.plan import make_plan
 from runtime.graph.validation import load_graph
 from tests.graph_builders import recording, run_whole
@@ -39,7 +39,7 @@ def answers(graph, samples, without=None):
 
 
 def same_in_c(graph, samples):
-    with find_backend("c", BackendRequest()).open(make_plan(graph)) as engine:
+    with backend_of("c").open(make_plan(graph)) as engine:
         found = run_whole(engine, samples)["answer"]
     return found.scores.tobytes() == answers(graph, samples).scores.tobytes()
 
@@ -100,3 +100,11 @@ def test_a_detector_raises_no_alarm_as_it_starts(number_type):
     assert sum(answers(graph, x, without="start_shares").unknown.any() for x in boots) > 10
     assert answers(graph, hum(rng, 2, 0.1)).unknown[10:].all()
     assert same_in_c(graph, boots[0])
+
+
+def test_a_start_lasts_as_long_at_another_hop():
+    rng = np.random.default_rng(0)
+    graph = trained("int16", [recording(hum(rng, 20), "normal") for _ in range(3)])
+    x = hum(rng, 6)
+    every, seldom = answers(graph, x), answers(graph.changed({"bands.hop": 0.25}), x)
+    np.testing.assert_array_equal(seldom.scores, every.scores[::5])
