@@ -26,9 +26,9 @@ class Boundary(NamedTuple):
 
 
 def fit_decoys(
-    values: Floats, decoys: Floats, folds: Indices, classes: Indices, limit: float
+    values: Floats, decoys: Floats, folds: Indices, classes: Indices, limit: float, missed: float
 ) -> Boundary:
-    """A frame on it has the likeness `limit`."""
+    """Its likeness is `limit`. A share of the decoys may be `missed`, to spare new examples."""
     numbers = np.unique(folds)
     decoy_folds = numbers[np.arange(len(decoys)) * len(numbers) // len(decoys)]
     own, others = np.empty(len(values)), np.empty(len(decoys))
@@ -41,7 +41,7 @@ def fit_decoys(
     by_class = [each for each in by_class if len(each) >= 20]
     edge = max(
         np.quantile(own, 0.985),
-        min(np.quantile(others, 0.01), FAR_EDGE),
+        min(np.quantile(others, missed), FAR_EDGE),
         *(np.quantile(each, 0.95 if np.median(each) > -0.5 else 0.9) for each in by_class),
     )
     usual, low = np.median(own), np.log(USUAL_LIKENESS)

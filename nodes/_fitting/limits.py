@@ -22,6 +22,7 @@ TRIALS_A_SPAN = 2
 # twice the share that was asked for is refused. So the limits widen too, by this at most.
 MOST_DRIFT = 1.04
 DECOY_INPUTS, REST_INPUTS = 200, 128  # the first are for events, and may be more
+MISSED_SOUNDS, MISSED_REST = 0.01, 0.1  # the distance refuses most rest too
 LEAST_CAUGHT = 0.5  # of its decoys; a boundary that catches fewer runs through a class
 OUTLIER = 2  # times the score that 2 % of single frames pass
 # A new person's events lie further out than any that validation holds. Where decoys take care of
@@ -64,8 +65,9 @@ def fit_limits(
         limits *= _widening(_drift(single, examples, classes))
     edge = limit_at(limits, 0.02)
     values, *decoys = (_seen_by_decoys(x, source, fit) for x in (examples.values, *decoys))
+    missed = MISSED_SOUNDS if examples.of_events else MISSED_REST
     with one_blas_thread():
-        boundaries = [fit_decoys(values, each, folds, classes, edge) for each in decoys]
+        boundaries = [fit_decoys(values, each, folds, classes, edge, missed) for each in decoys]
     if boundaries := [each for each in boundaries if each.caught >= LEAST_CAUGHT]:
         for key in boundaries[0].arrays:
             arrays[key] = np.concatenate([each.arrays[key] for each in boundaries])

@@ -11,7 +11,9 @@ def refused(rare):
     rng = np.random.default_rng(0)
     usual, (decoys, new) = rng.normal(0, 1, (5000, 4)), rng.normal(6, 1, (2, 1000, 4))
     values, classes = np.vstack([usual, rare]), np.repeat([0, 1], [len(usual), len(rare)])
-    arrays, likeness, _ = fit_decoys(values, decoys, np.arange(len(values)) % 5, classes, LIMIT)
+    arrays, likeness, _ = fit_decoys(
+        values, decoys, np.arange(len(values)) % 5, classes, LIMIT, 0.01
+    )
     logs = new @ arrays["decoy_codes"][0] * arrays["decoy_gain"] + arrays["decoy_bias"]
     return np.mean(likeness[classes == 1] > LIMIT), np.mean(logs > np.log(LIMIT))
 
