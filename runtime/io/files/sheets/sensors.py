@@ -1,7 +1,8 @@
 """Sensors that take turns in one table, or have a table each, as the channels of one."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from runtime.io.text.time_names import counter_kind, hints_at_time
 from runtime.io.text.turns import in_order, tagged
 
 _REACH = 2  # of a sensor's steps: a sample that is further away does not stand in for a lost one
+_MOST_LOST = 0.1  # of a sensor's turns; one that misses more has a slower rate
 
 
 def sensor_column(sheet: Sheet) -> int | None:
@@ -60,11 +62,12 @@ def sensors_in(
 
 def _tagged_lines(path: Path, encoding: str | None) -> Sheet | None:
     """A log with a line such as `gyro x,y,z: 8, 9, 10` for each sensor; None for any other."""
-    rows, others = defaultdict(list), 0
+    rows, numbers, others = defaultdict(list), defaultdict(list), 0
     with open_text(path, encoding) as file:
         for number, line in enumerate(filter(None, map(str.strip, file)), 1):
             if found := tagged(line):
                 rows[found[0]].append(found[1])
+                numbers[found[0]].append(number)
             elif (others := others + 1) > 20 + number / 2:
                 return None
     most = max(map(len, rows.values()), default=0)
@@ -77,7 +80,8 @@ def _tagged_lines(path: Path, encoding: str | None) -> Sheet | None:
         if not alone or any(len(cells) != len(names) for cells in lines):
             raise InputError(f"{path}: not every line of '{tag}' has {len(names)} values")
         columns = dict(zip(names, zip(*lines, strict=True), strict=True))
-        parts[tag] = Sheet.of_columns(str(path), "text: a line for each sensor", columns)
+        part = Sheet.of_columns(str(path), "text: a line for each sensor", columns)
+        parts[tag] = replace(part, lines=np.array(numbers[sensor]))
     return joined(str(path), parts) if len(parts) > 1 and most > others else None
 
 
@@ -86,7 +90,7 @@ def joined(name: str, parts: Mapping[str, Sheet]) -> Sheet:
     parts = {sensor: part for sensor, part in parts.items() if _signals(part)}
     if not parts:
         raise InputError(f"{name}: holds no samples")
-    parts = _with_shared_clock(parts)
+    parts = _in_rounds(_with_shared_clock(parts))
     base = max(parts.values(), key=len)
     nearest = {sensor: _nearest(name, sensor, part, base) for sensor, part in parts.items()}
     shared = np.flatnonzero(np.all([found for _, found in nearest.values()], axis=0))
@@ -130,6 +134,29 @@ def _with_shared_clock(parts: dict[str, Sheet]) -> dict[str, Sheet]:
     if np.ptp([each[0] for each in stamps]) > _REACH * max(np.diff(each).max() for each in stamps):
         return parts
     return {sensor: part.renamed(firsts[sensor], "time") for sensor, part in parts.items()}
+
+
+def _in_rounds(parts: dict[str, Sheet]) -> dict[str, Sheet]:
+    """Where untimed sensors take strict turns, a lost line leaves its sensor's values missing."""
+    lines, count = np.concatenate([part.lines for part in parts.values()]), len(parts)
+    if any(part.clocks for part in parts.values()) or len(np.unique(lines)) < len(lines):
+        return parts
+    turns = np.repeat(range(count), list(map(len, parts.values())))[np.argsort(lines)]
+    runs = np.lib.stride_tricks.sliding_window_view(turns[: 100 * count], count)
+    order = Counter(map(tuple, runs.tolist())).most_common(1)[0][0]
+    places = (np.argsort(order)[turns] - np.argsort(order)[turns[0]]) % count
+    rounds = np.cumsum(np.diff(places, prepend=-1) <= 0)
+    whole = np.arange(rounds[-1] + (places[-1] == count - 1))
+    lost = len(whole) - min(map(len, parts.values()))
+    if len(set(order)) < count or lost > max(1, _MOST_LOST * len(whole)):
+        return parts
+    filled = {}
+    for at, (sensor, part) in enumerate(parts.items()):
+        own = rounds[turns == at]
+        rows = np.minimum(np.searchsorted(own, whole), len(own) - 1)
+        filled[sensor] = part.part(rows)
+        filled[sensor].values[np.ix_(own[rows] != whole, _signals(part))] = np.nan
+    return filled
 
 
 def _is_shared(heading: str) -> bool:
