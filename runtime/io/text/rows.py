@@ -29,6 +29,7 @@ _FEW = 64  # characters, below which numpy's parser costs more than it saves
 _WORDS = re.compile(r"[\s\"*=<>\[(!-]*[^\W\d][^\x00-\x08\x0e-\x1f\ufffd]*")
 _TOTAL = re.compile(r"total|sum|mean|average", re.I)
 _TOTALS_ROW = re.compile(r'"?((?:grand )?totals?|sum):?"?[,;\t|]', re.I)
+_OPEN_QUOTE = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*\Z')
 _FAILURE = re.compile(r"err|fail|time.?out|timed out|invalid|number|bad|garb|corrupt", re.I)
 
 
@@ -60,6 +61,8 @@ class RowParser:
         self._footer: tuple[int, InputError] | None = None
         self._skipped: dict[str, tuple[int, int]] = {}
         self._bad = 0  # lines since the last row
+        if '"' in layout.rows[0][0]:  # the start of that cell may have passed for a title
+            self._check_quotes(layout.first_line - 1, "\n".join(layout.above), 0)
 
     def parse(self, block: Lines) -> Rows:
         block = block if self._starts_with_value else self._without_totals(block)
@@ -88,6 +91,12 @@ class RowParser:
                 notice(f"{self._name}: skipped {what}{where}")
         if self._footer and not quiet:
             notice(f"{self._name}: the text from line {self._footer[0]} on is not read as samples")
+
+    def _check_quotes(self, number: int, text: str, column: int) -> None:
+        """A part of a label would pass for the whole. A remark may run on."""
+        is_open = text.count('"') % 2 and column in self._table.readers and _OPEN_QUOTE.search(text)
+        if is_open and self._counters is None and not self._is_seldom_filled(column):
+            raise InputError(f"{self._name}, line {number}: a quoted cell must end on its line")
 
     def _without_totals(self, block: Lines) -> Lines:
         """Below a column of labels, a spreadsheet's last row would pass for one more of them."""
@@ -138,6 +147,7 @@ class RowParser:
                 cells = without_units(cells, self._layout.suffixes)
             if self._is_skipped(number, line.body, cells):
                 continue
+            self._check_quotes(number, line.body, self._layout.prefix + len(cells) - 1)
             try:
                 for row in self._rows_of(number, line, cells):
                     values.append(self._numbers(number, row))

@@ -563,6 +563,35 @@ def test_one_odd_line_does_not_make_two_sensors_one_signal(put, inspect, odd):
     assert channels(inspect(at="log.csv")) == ["A 1", "A 2", "G 1", "G 2"]
 
 
+@pytest.mark.parametrize("lost", [[], [1], [30], [31], [32], [30, 61], [30, 31, 60, 90], [119]])
+@pytest.mark.parametrize("header", ["", "sensor,x,y"])
+def test_a_lost_turn_leaves_its_values_missing_and_shifts_nothing(put, header, lost):
+    rows = [["AGM"[n % 3], n // 3 % 7, n // 3 % 5] for n in range(120)]
+    expected = np.array([row[1:] for row in rows], float)
+    expected[lost] = np.nan
+    path = put("log.csv", [row for n, row in enumerate(rows) if n not in lost], header)
+    with open_file(path, SourceRequest(rate=50)) as source:
+        found = np.concatenate(list(source.blocks()))[:, np.argsort(source.names)]
+    np.testing.assert_array_equal(found, expected.reshape(-1, 6)[: 39 if 119 in lost else 40])
+
+
+@pytest.mark.parametrize("at", [0, 5, 11])
+@pytest.mark.parametrize("is_headed", [False, True])
+@pytest.mark.parametrize("order", [1, -1], ids=["label first", "label last"])
+def test_a_part_of_a_label_never_passes_for_the_whole(put, inspect, order, is_headed, at):
+    labels = ['12" pipe', "shut"] * 6
+    header = ",".join(["label", *(f"v{n}" for n in range(32))][::order]) * is_headed
+
+    def found():
+        rows = [[x, *window][::order] for x, window in zip(labels, tones(12, 32), strict=True)]
+        put("a.csv", rows, header)
+        return inspect("--rate", "100", at="a.csv")
+
+    assert isinstance(found(), dict)
+    labels[at] = '"door\nopen"'
+    assert f"line {at + 1 + is_headed}: a quoted cell must end on its line" in found()
+
+
 def test_a_garbled_sensor_is_named_with_its_line(put, inspect):
     rows = [[n // 2 / 50, ["acc", "gyro"][n % 2], n % 7] for n in range(120)]
     rows[30][1] = "a<c"
