@@ -150,7 +150,7 @@ def _broken_rules(plan: Plan, export: bool) -> Iterator[str]:
                 if _result(c, samples) != _result(make_engine(plan), samples):
                     yield (
                         f"its C gives other bits{when}; is an index negative or out of bounds, "
-                        "a result beyond 64 bits, or a float too large for its integer?"
+                        "or a float too large for the integer that it is cast to?"
                     )
     elif export:
         c_library(plan)

@@ -53,12 +53,27 @@ _CAUSES = (
 )
 
 
-class _NoAliasCompiler(Compiler):
+class _KernelCompiler(Compiler):
     """A kernel's arrays never overlap; saying so spares every vector loop its overlap checks."""
 
     def define_pipelines(self) -> Any:
         self.state.flags.noalias = True
         return super().define_pipelines()
+
+    def compile_extra(self, function: Any) -> Any:
+        """In a user's kernel and its helpers an int64 wraps, as in C. numba leaves that undefined.
+
+        Ours stay within 64 bits, and their loops run up to a quarter faster if LLVM may assume so.
+        """
+        if str(function.__module__).partition(".")[0] in ("runtime", "nodes"):
+            return super().compile_extra(function)
+        from numba.cpython import numbers  # slow, and of no use to a cached kernel
+
+        flags, numbers._int_arith_flags = numbers._int_arith_flags, lambda _: []
+        try:
+            return super().compile_extra(function)
+        finally:
+            numbers._int_arith_flags = flags
 
 
 class _Helper(CPUDispatcher):
@@ -85,7 +100,7 @@ def inline(function: Function) -> Function:
 
 def inline_kernel(kernel: Function) -> Function:
     """The same, for one whose arrays never overlap."""
-    return cast(Function, _Helper(kernel, targetoptions=_INLINED, pipeline_class=_NoAliasCompiler))
+    return cast(Function, _Helper(kernel, targetoptions=_INLINED, pipeline_class=_KernelCompiler))
 
 
 @functools.cache
@@ -112,7 +127,7 @@ def address_of(kernel: FunctionType, arguments: Any) -> int:
 
 @functools.cache
 def _entrance(kernel: FunctionType) -> Any:
-    options = {"pipeline_class": _NoAliasCompiler, **_OPTIONS, **_NOT_FROM_PYTHON}
+    options = {"pipeline_class": _KernelCompiler, **_OPTIONS, **_NOT_FROM_PYTHON}
     scope = {**vars(calls), "kernel": numba.njit(forceinline=True, **options)(kernel)}
     return cached(calls.enter, scope, kernel, _OPTIONS)
 

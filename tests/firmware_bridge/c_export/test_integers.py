@@ -207,6 +207,7 @@ TYPED_AS_BY_NUMBA = """
 x = np.int64(s.int32[i]) << 32; x //= s.int8[i]
 x = (s.uint32[i] << 30 | t.uint8[i]) > np.int64(s.uint32[i] << 30)
 x = s.uint16[i] * np.float32(1.1) * np.float32(1e9)
+x = np.int64(s.int32[i]) << 32; x = x + 0x7FFFFFFFFFFFFFFF > x
 x = -early(t, s.int16[i])
 y = s.int16[i]; for j in range(t.int8.size - 256):;   y += 1; x = -y
 y = s.int16[i]; for j in range(1):;   x = -y;   y = y + 1
