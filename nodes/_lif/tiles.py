@@ -126,7 +126,8 @@ def run_tile(
             if FROM_SIGNAL:
                 drive = bias
                 for c in range(t.weights.shape[0]):
-                    drive += row(t.weights, t.scale[WEIGHTS], c, first) * source.values[k, c]
+                    x = source.values[np.uintp(k), c]
+                    drive += row(t.weights, t.scale[WEIGHTS], c, first) * x
                 until = k + 1
             else:
                 while read < source.used[0] and source.tick[np.uintp(read)] == k:
