@@ -1,5 +1,6 @@
 """The `runtime` command: its subcommands, and how each kind of failure ends."""
 
+import gc
 import importlib
 import keyword
 import logging
@@ -113,4 +114,5 @@ def main() -> None:
         sys.stdout.flush()
     except OSError:  # the reader has gone; Python would complain again on its way out
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    gc.freeze()  # or Python would search all that was imported for garbage, on its way out
     sys.exit(status)
