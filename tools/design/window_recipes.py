@@ -129,6 +129,7 @@ class Baseline(Windowed):
     size: int = 512
     type = "float32"
     SETTLING, MOST_UNITS = 4, 1024
+    LONG_HOP = 50  # ticks, from which the same bands cost far less at an octave's own rate
 
     @staticmethod
     def beside(recipe: Recipe) -> "Baseline | None":
@@ -151,13 +152,18 @@ class Baseline(Windowed):
         low = rounded(1.3 * stated.rate / max(self.window, 10))  # anything slower is in the mean
         high = 0.48 * self.data.lowest_rate
         edges = {"low": hertz_text(min(low, high / 2)), "high": hertz_text(high)}
-        bank = {"bands": usual_bands(stated.channels, self.window), **edges}
-        restart = self._time(self.window) if self.restarts else None
+        bank: dict[str, Any] = {"bands": usual_bands(stated.channels, self.window), **edges}
+        kind, frames = "filter_bank", self._frames()
+        if self.restarts:
+            bank["restart"] = self._time(self.window)
+        elif (hop := self.window // self.hops) >= self.LONG_HOP:
+            kind, bank["hop"] = "octave_bank", self._time(hop)
+            frames |= {"window": self._time(hop * self.hops), "hop": bank["hop"]}
         about = "The level in each band, and what the bands leave out, such as gravity."
         return (
-            node("bands", "filter_bank", "input", about=about, **bank, restart=restart)
-            + node("energies", "mean", "bands", **self._frames(), of="log_energy")
-            + node("means", "mean", "input", **self._frames())
+            node("bands", kind, "input", about=about, **bank)
+            + node("energies", "mean", "bands", **frames, of="log_energy")
+            + node("means", "mean", "input", **frames)
             + expansion("energies", "means", size=0 if self.data.is_detector else self.size)
             + self._readout("readout", "features")
         )
