@@ -81,6 +81,8 @@ class Program:
     # By state field: what it, or each of its elements, counts.
     counters: Mapping[str, str | tuple[str, ...]] = field(default_factory=dict)
     finish: Kernel | None = None  # like `kernel`; appends what is pending when the stream ends
+    # From this tick on, `finish` is left out: a piece between gaps is no short recording.
+    finish_before: int | None = None
     kept: tuple[str, ...] = ()  # state fields that outlive a gap: what it learns as it runs
     at_rest: Callable[..., bool] | None = None
     tally: Kernel | None = None

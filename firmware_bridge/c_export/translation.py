@@ -36,6 +36,7 @@ SHORT_BLOCK = 8  # ticks; in fewer, calling a kernel would cost more than inlini
 FEW_STATEMENTS = 12
 SPIKE_ROOM = 256  # in the list of a step that can tell beforehand whether its spikes will fit
 TICK_NOW = Array("self->tick_now", LONG, LONG, (), Span(0, 1 << 62))
+_NOW = Scalar("element", LONG, TICK_NOW.span, of=TICK_NOW)
 
 
 class Translation:
@@ -106,12 +107,14 @@ class Translation:
             statements = self._within_room(program, given, statements)
         if program.finish:  # only the end of a stream is a block of no ticks
             finish = self._call(program.finish, given, literal(0), "RARE")
+            if program.finish_before is not None:
+                is_early = compare("<", _NOW, literal(program.finish_before))
+                finish = Statement("if", (is_early,), [finish])
             statements.append(Statement("if", (compare("==", self._ticks, literal(0)),), [finish]))
         return statements
 
     def _call(self, kernel: Any, given: list[Value], ticks: Scalar, storage: str) -> Statement:
-        start = Scalar("element", LONG, TICK_NOW.span, of=TICK_NOW)
-        call = self._functions.call(kernel, [*given, start, ticks])
+        call = self._functions.call(kernel, [*given, _NOW, ticks])
         call.of.storage = storage
         return Statement("do", (call,))
 

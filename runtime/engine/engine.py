@@ -93,7 +93,8 @@ class Engine(TakesEvents):
             return concatenate_all([*last, self.finish()])
         for step in self._steps:
             step.call(self._tick, 0)
-            if step.finish:
+            before = step.step.program.finish_before
+            if step.finish and (before is None or self._tick < before):
                 step.finish(self._tick, 0)
         return {name: tap(self._tick, 0, True) for name, tap in self._taps}
 
