@@ -1,4 +1,4 @@
-"""The flash and RAM of a graph's reference firmware for the Cortex-M4F, without a compiler.
+"""The flash and RAM of a graph's reference firmware, without a compiler.
 
 Tables and state are counted exactly. Code is estimated from the translated C, not from a list of
 node types, so it holds for any node. The constants are those of GCC 12.2 at -O2, with newlib-nano.
@@ -11,6 +11,7 @@ import numpy as np
 
 from firmware_bridge.c_export.operations import kind_of
 from firmware_bridge.c_export.translation import Translation
+from firmware_bridge.cores import CORES, USUAL_CORE, check_core
 from firmware_bridge.translator.number_types import DOUBLE, LONG
 from firmware_bridge.translator.values import Scalar, Statement, parts_of, statements_in
 from runtime.graph.plan import Plan
@@ -20,6 +21,8 @@ from runtime.memory import format_bytes
 FIRMWARE_FLASH, FIRMWARE_RAM = 4860, 2540
 LINK_VALUES = 256  # its buffer grows only for a row that is wider than this
 BYTES_PER_OPERATION, BYTES_PER_SLOW_OPERATION = 5.5, 14
+# What a core with no floating-point unit adds to the Cortex-M4F's code, by the graph's type.
+SOFT_FLASH = {"int16": 2000, "float32": 6500}
 
 _FREE = ("literal", "variable", "as", "wrap", "not", "and", "or")
 # Library routines, by the operations that call them, and their bytes.
@@ -33,15 +36,16 @@ _ROUTINES = {
 class Footprint(NamedTuple):
     flash_bytes: int
     ram_bytes: int
+    core: str = USUAL_CORE
 
     def __str__(self) -> str:
-        flash, ram = (format_bytes(float(f"{size:.3g}")) for size in self)
-        return f"about {flash} of flash and {ram} of RAM, as firmware for a Cortex-M4F"
+        flash, ram = (format_bytes(float(f"{size:.3g}")) for size in self[:2])
+        return f"about {flash} of flash and {ram} of RAM, as firmware for a {CORES[self.core]}"
 
 
-def footprint(plan: Plan) -> Footprint:
+def footprint(plan: Plan, core: str | None = None) -> Footprint:
     """Raises InputError for a graph that cannot become C."""
-    code = Translation(plan)
+    code, core = Translation(plan), check_core(core)
     channels, each_value = plan.graph.input.channels, np.dtype(plan.graph.input.type).itemsize
     texts = (text for name in plan.graph.outputs for text in (name, *plan.stream(name).labels))
     tables = sum(constant.array.size for constant in code.constants())
@@ -50,7 +54,8 @@ def footprint(plan: Plan) -> Footprint:
     rows = each_value * (code.pool.size + code.is_integer * code.block * channels)
     link = 4 * max(channels - LINK_VALUES, 0)
     flash = FIRMWARE_FLASH + tables + _code_bytes(code)
-    return Footprint(flash, FIRMWARE_RAM + state + rows + link)
+    flash += 0 if core == "m4f" else SOFT_FLASH[plan.graph.input.type]
+    return Footprint(flash, FIRMWARE_RAM + state + rows + link, core)
 
 
 def _code_bytes(code: Translation) -> int:

@@ -34,7 +34,7 @@ def _firmware(plan: Plan, core: str | None, *, is_trained: bool) -> tuple[dict[s
 
     work: dict[str, Any] = {"core": check_core(core), "instructions_per_sample": None}
     try:
-        size = footprint(plan)
+        size = footprint(plan, core)
     except InputError as error:  # it still runs on the host
         blank = dict.fromkeys(Footprint._fields) | work
         return blank | {"export_error": str(error)}, f"none; {error}"

@@ -38,7 +38,7 @@ def write_project(
         recorded = read_start(plan, input_address(plan.graph, address), request)
     write_c(plan, out, prefix, recorded, sensor)
     _report(out, prefix, sensor)
-    SHOWN.say(f"it takes {footprint(plan)}")
+    SHOWN.say(f"it takes {footprint(plan, core)}")
     is_own = address and recorded is not None and len(recorded)
     SHOWN.say(f"and {estimate(plan, core, recorded if is_own else None)}")
 

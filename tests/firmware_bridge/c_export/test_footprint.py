@@ -7,9 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from firmware_bridge.c_export.backend import CBackend
-from firmware_bridge.c_export.footprint import footprint
+from firmware_bridge.c_export.footprint import FIRMWARE_FLASH, footprint
 from firmware_bridge.c_export.frame_pool import pool_frames
 from firmware_bridge.mcu.backend import Mcu
+from firmware_bridge.mcu.counting import TOOLS, count_graph
 from runtime.engine.backends import BackendRequest
 from runtime.engine.engine import make_engine
 from runtime.graph.plan import make_plan
@@ -43,8 +44,17 @@ def test_it_is_within_a_tenth_of_what_the_firmware_measures(name):
     with Mcu(BackendRequest("qemu")).open(plan) as board:
         board.process(np.random.default_rng(0).normal(size=(50, plan.graph.input.channels)))
         usage = board.usage()
-    for key, size in footprint(plan)._asdict().items():
-        assert size == pytest.approx(usage[key], rel=0.1), key
+    for key in ("flash_bytes", "ram_bytes"):
+        assert getattr(footprint(plan), key) == pytest.approx(usage[key], rel=0.1), key
+
+
+@pytest.mark.parametrize("core", ["m0plus", "rv32"])
+def test_it_counts_the_routines_of_a_core_with_no_floating_point_unit(core):
+    if not all(shutil.which(tool.split()[0]) for tool in TOOLS[core][:2]):
+        pytest.skip("needs the core's toolchain and QEMU")
+    plan = shipped_plan("one_spike")
+    measured = FIRMWARE_FLASH + count_graph(plan, np.zeros(32), core).flash_bytes
+    assert footprint(plan, core).flash_bytes == pytest.approx(measured, rel=0.1)
 
 
 def frame_plan(wiring, outputs=()):
