@@ -25,6 +25,7 @@ class Tables(NamedTuple):
     keep: float  # the share of its weight that an old example keeps, each frame
     most_trace: float  # of the covariance
     follow: float  # the share of the way that the level moves to the series, each frame
+    most_error: Floats  # [targets]: that one example can teach, so that a glitch spoils little
 
 
 class State(NamedTuple):
@@ -113,6 +114,7 @@ class Forecast(Predictor):
             keep,
             float(size),
             float(model.array("follow", 1)[0]),
+            model.array("most_error", self.targets),
         )
         adapted = size if self.adapt else 0
         state = State(
@@ -154,6 +156,8 @@ def learn(t: Tables, s: State, source: FrameBuffer, frame: int, slot: int) -> No
         error -= s.past_levels[slot, target]
         for i in range(size):
             error -= s.weights[target, i] * np.float64(s.past[slot, i])
+        most = np.float64(t.most_error[target])
+        error = min(max(error, -most), most)
         for i in range(size):
             s.weights[target, i] += s.gain[i] * (error / surprise)
     # While nothing new comes, forgetting alone would blow the covariance up.

@@ -146,6 +146,7 @@ class HalfBands(Node):
             State(tree_state, windows, quiet_state),
             delay=(window + hop + slowest) / rate,
             finish=finish if self.partial else None,
+            finish_before=output.first,
         )
 
     def _depths(self, window: int) -> list[int]:

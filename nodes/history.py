@@ -55,7 +55,15 @@ class History(Node):
         past = zeros((self.frames, source.width), np.dtype(source.type).type, blame="frames")
         state = State(past, np.zeros(2, np.int32))
         ending = finish if self.partial else None
-        return Program(output, step, (), state, delay=earlier / source.rate, finish=ending)
+        return Program(
+            output,
+            step,
+            (),
+            state,
+            delay=earlier / source.rate,
+            finish=ending,
+            finish_before=output.first,
+        )
 
 
 def step(

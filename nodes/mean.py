@@ -68,8 +68,9 @@ class Mean(Windowed):
         run, is_full = np.zeros(source.width, number), np.zeros(1, np.int32)
         term, whole, part = _INTEGERS if is_integer else _FLOATS
         rescaling = multiplier_and_shift(2**dropped / window)
+        output = self.frames(source, type=source.type, scale=source.scale, offset=source.offset)
         return Program(
-            self.frames(source, type=source.type, scale=source.scale, offset=source.offset),
+            output,
             specialised(
                 step_signal if is_signal else step_frames,
                 term=term,
@@ -79,6 +80,7 @@ class Mean(Windowed):
             State(run, *self.ring(source, number), is_full),
             delay=self.delay(source),
             finish=specialised(finish, of_part=part) if self.partial else None,
+            finish_before=output.first,
         )
 
 

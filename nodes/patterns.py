@@ -180,7 +180,9 @@ class Patterns(Learner):
             type="int16",
         )
         delay, ending = (earlier + spacing) / source.rate, finish if self.partial else None
-        return Program(output, step, tables, state, delay=delay, finish=ending)
+        return Program(
+            output, step, tables, state, delay=delay, finish=ending, finish_before=output.first
+        )
 
 
 @inline

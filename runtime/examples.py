@@ -115,16 +115,16 @@ class Examples:
                 folds[rows] = recording[rows] % FOLDS
             elif len(spans) == 1:
                 folds[rows] = np.arange(len(rows)) * FOLDS // len(rows)
-                if len(rows) > 1:
-                    notice(
-                        "a label has one example, so validation splits it in time, "
-                        "and is optimistic"
-                    )
             elif self.are_whole:
                 folds[rows] = (turn + order) % FOLDS
                 turn += len(spans)
             else:
                 folds[rows] = order * FOLDS // len(spans)
+            is_one = len(spans) == 1 or (self.are_whole and len(set(origins[rows])) == 1)
+            if is_one and len(np.unique(folds[rows])) > 1:
+                notice(
+                    "a label has one example, so validation splits it in time, and is optimistic"
+                )
         if len(np.unique(folds)) < 2:
             raise InputError(
                 "too few frames to validate a readout: a label needs two or more; "

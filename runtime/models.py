@@ -121,6 +121,7 @@ def _from_version_1(model: Model) -> Model:
     arrays = dict(model.arrays)
     if model.node_type == "forecast":
         arrays.setdefault("follow", np.zeros(1, np.float32))
+        arrays["most_error"] = np.full(model.shape("weights", 2)[0], 1e30, np.float32)
     if model.node_type == "readout":
         arrays.setdefault("input_silence", np.zeros(1, np.int32))
     if model.node_type == "readout" and "decoy_codes" in arrays:

@@ -22,6 +22,7 @@ from .measures import r_squared
 SHRINKAGES = (30, 10, 3, 1, 0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-6)
 FEWEST_EXAMPLES = 5
 MOST_LAGS = 60
+MOST_ERROR = 3  # times the series' span in training
 FOLLOWS = (1, 0.5, 0.25, 0.125, 0.0625)
 
 
@@ -120,6 +121,7 @@ def fit_forecast(source: Stream, series: Series, steps: int, n: int, components:
         "projection": axes / lengths,
         "follow": np.array([follow], float),
         "weights": share * np.column_stack([fit.weights.T @ axes * lengths, fit.bias]),
+        "most_error": MOST_ERROR * np.ptp(y, axis=0),
         "covariance": np.full(size + 1, 1 / len(x)),
         "baseline_centre": linear.centre,
         "baseline_weights": linear.weights,

@@ -12,7 +12,8 @@ which is wide while there are few frames, and where the normal has bursts. A fra
 the novelty of the readout's usual limit, so `refuse` moves the line as it did.
 
 Filters that have just started give frames that look odd. So a stream's first novelties, against
-either normal, count only by the shares that training found.
+either normal, count only by the shares that training found. A learned normal is narrower, and has
+met one start at most, so its novelties also fade in while the filters settle.
 
 Both number types learn in integers. z lies within 2**19, and a running mean has FRACTION bits more.
 A ratio is under 2**9, so a distance is under 2**18 and the sum for MOST_FEATURES under 2**27.
@@ -45,6 +46,7 @@ OUTLIER = 2  # times the edge
 DOUBT = 1500 * SPREAD * SPREAD
 MOST_FRAMES = 1 << 14  # beyond this, the oldest fade
 FLOAT_FURTHEST = f32(FURTHEST)
+SETTLING = 4  # windows
 SHARE_BITS = 14
 FLOAT_SHARE = f32(2**-SHARE_BITS)
 ON_LEARN = {
@@ -66,6 +68,7 @@ class Tables(NamedTuple):
     overlap: int  # the frames that share samples with a given one, on one side
     stride: int
     start_shares: Counts  # with SHARE_BITS after the point
+    settling: int  # frames
 
 
 class Normal(NamedTuple):
@@ -107,6 +110,7 @@ def build(trained: Stage, model: Model, source: Stream, keep: float, usual_limit
         to_novelty = Factor.of(usual_limit)
         parts = {"STANDARDISE": standardise_counts, "IN_NOVELTY": integer_novelty}
         parts["DISCOUNTED"] = integer_discount
+    shares = _start_shares(model, source.spacing)
     stride = max((overlap + 1) // FRAMES_A_WINDOW, 1)
     tables = Tables(
         trained.tables,
@@ -116,7 +120,8 @@ def build(trained: Stage, model: Model, source: Stream, keep: float, usual_limit
         Factor.of(1 - keep),
         overlap,
         stride,
-        _start_shares(model, source.spacing),
+        shares,
+        min(SETTLING * (overlap + 1), MOST_FRAMES) if shares.size else 0,
     )
     size = measure.features.size
     normal = Normal(*(np.zeros(each, i32) for each in (1, 1, 1, size, size, 2)))
@@ -236,13 +241,15 @@ def against_edge(t: Tables, s: State, z: Ints, is_sound: bool) -> int:
 
 
 def novelty(t: Tables, s: State, x: Values, scored: Any, is_sound: bool) -> Any:
+    age = s.pace.age[0]
     if s.normal.is_on[0] == 0 and s.normal.taken[0] < FEWEST_FRAMES:
         found = TRAINED(t.trained, s.trained, x, scored, is_sound)
     else:
         STANDARDISE(t, x, s.trained.distance.deviations)
         found = IN_NOVELTY(t, against_edge(t, s, s.trained.distance.deviations, is_sound))
-    age = s.pace.age[0]
+        if 0 <= age < t.settling:
+            found = DISCOUNTED(found, i32((age + 1) << SHARE_BITS) // t.settling)
     if 0 <= age < t.start_shares.size:
         found = DISCOUNTED(found, t.start_shares[age])
-    s.pace.age[0] = min(age, t.start_shares.size) + 1
+    s.pace.age[0] = min(age, max(t.start_shares.size, t.settling)) + 1
     return found

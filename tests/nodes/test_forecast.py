@@ -62,3 +62,10 @@ def test_it_can_read_the_answers_of_a_node_that_may_refuse():
     trained = train(graph, [recording(RNG.normal(size=(400, 3)), "")])
     found = runtime.load(trained.file.data).process(RNG.normal(size=(10, 3)))["forecast"]
     assert found.values.shape == (5, 1) and not found.unknown.any()
+
+
+def test_one_glitch_does_not_spoil_what_it_has_learned():
+    test = frames([1, -2, 0.5])
+    test[100, 3] = 1e6
+    found = engine(frames([1, -2, 0.5]), adapt=1).process(test)["forecast"].values
+    assert np.std(found[200:-2, 0] - test[202:, 3]) < 0.2

@@ -53,9 +53,9 @@ def graph(request, tmp_path_factory):
     return save_graph(trained, tmp_path_factory.mktemp("detector") / "g")
 
 
-def flagged(engine, samples):
+def flagged(engine, samples, after=0):
     engine.skip(RATE)
-    return engine.process(samples)["readout"].unknown.mean()
+    return engine.process(samples)["readout"].unknown[after:].mean()
 
 
 def learned(engine, samples):
@@ -69,9 +69,9 @@ def test_the_new_normal_replaces_the_old_until_a_reset(graph):
     engine, old, new = runtime.load(graph), machine(40, 20, seed=9), machine(150, 20, seed=9)
     assert flagged(engine, old) < 0.1 and flagged(engine, new) == 1
     learned(engine, machine(150, 20))  # its first windows still hold the signal before
-    assert flagged(engine, old) == 1 and flagged(engine, new) < 0.03
+    assert flagged(engine, old, after=4) == 1 and flagged(engine, new) < 0.03
     assert flagged(engine, machine(150, 20, size=0.15)) > 0.9
-    assert flagged(learned(engine, machine(80, 20)), new) == 1
+    assert flagged(learned(engine, machine(80, 20)), new, after=4) == 1
     engine.reset()
     assert flagged(engine, old) < 0.1 and not engine.has_learned
 
@@ -102,7 +102,7 @@ def test_a_normal_may_lie_outside_the_range_of_training(graph):
     other = make_engine(load_graph(graph), like=engine)
     loud = machine(150, 20, size, seed=9)
     learned(engine, machine(150, 20, size))
-    assert flagged(engine, loud) < 0.03 and flagged(engine, machine(80, 20, size)) == 1
+    assert flagged(engine, loud) < 0.03 and flagged(engine, machine(80, 20, size), after=4) == 1
     assert not engine.counters["input.out_of_range"]
     other.process(loud)
     assert other.counters["input.out_of_range"]
@@ -221,3 +221,11 @@ def test_a_bearing_learns_another_state_from_three_seconds():
     rest = learned(engine, states["OR007"][:36000]).process(states.pop("OR007")[36000:])
     assert rest["readout"].unknown.mean() <= 0.1
     assert np.mean([flagged(engine, samples) for samples in states.values()]) >= 0.95
+
+
+def test_a_gap_is_no_alarm_against_a_learned_normal(graph):
+    samples = machine(40, 60, seed=9) + machine(150, 60, size=0.5)
+    engine = learned(runtime.load(graph), samples[: 20 * RATE])
+    assert not any(
+        flagged(engine, samples[at:][: 2 * RATE]) for at in range(20 * RATE, 50 * RATE, 1501)
+    )

@@ -55,7 +55,7 @@ class TrainedModel:
 
     @property
     def footprint(self) -> Footprint | None:
-        return self.trained.footprint
+        return self.trained.footprint(self.core)
 
     @property
     def baseline(self) -> Trained | None:

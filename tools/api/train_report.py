@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from firmware_bridge.c_export.footprint import Footprint
 from firmware_bridge.c_export.instructions import estimate
 from runtime.disk.folders import Files
 from runtime.errors import no_notices, notice
@@ -39,6 +40,10 @@ class Report:
             del facts["validation"]["precision"]
 
     @cached_property
+    def _size(self) -> Footprint | None:
+        return self.trained.footprint(self.core)
+
+    @cached_property
     def _speed(self) -> str:
         return str(estimate(make_plan(self.trained.graph), self.core))
 
@@ -62,7 +67,7 @@ class Report:
             )
         if mistakes := facts.get("mistakes"):
             progress.say("\n".join(["these failed validation:", *findings.mistake_lines(mistakes)]))
-        if size := self.trained.footprint:
+        if size := self._size:
             progress.say(f"{size}\n{self._speed}")
 
     def files(self, out: Path, progress: Progress = SILENT) -> Files:
@@ -79,7 +84,7 @@ class Report:
         own = {e.name for e in trained.recordings if e.labels.digest or e.labels.is_whole}
         count = len(own or trained.recordings)  # a pickle has none
         summary = f"Trained on {counted(count, 'recordings')}." if count else ""
-        if size := trained.footprint:
+        if size := self._size:
             summary += f" It needs {size}, and {self._speed}."
         sections = [*findings.mistake_sections(mistakes), *self.sections]
         if sides:

@@ -28,7 +28,7 @@ class Limits:
     core: str = USUAL_CORE
 
     def cost(self, plan: Plan) -> Cost:
-        size = footprint(plan)
+        size = footprint(plan, self.core)
         return Cost(size.flash_bytes, size.ram_bytes, estimate(plan, self.core).per_sample)
 
     def share(self, cost: Cost) -> float:

@@ -18,6 +18,7 @@ from tools.training.baseline import SHORTEST_WINDOW, TITLE, usual_bands
 USUAL_WINDOW = (1.0, 128)  # in seconds or in ticks, whichever is longer
 DELAY_PRICE = 0.04  # the score that a window twice the usual length must gain
 COPIES_ALLOWANCE = 0.02  # what altered copies may cost in validation, where they should be used
+OFFSET_ALLOWANCE = 0.08  # what leaving the offset out may cost, where it may be drift
 ENOUGH_CLIPS = 16  # to learn from whole ones
 FEW_WINDOWS = 20
 ENOUGH_NORMAL = 60  # windows, for a detector to take longer ones than the usual
@@ -185,6 +186,12 @@ class Levels(Windowed):
         *(("octaves", 7), ("hops", 2), ("octaves", 6), ("size", 16), ("octaves", 5)),
         *(("finest", 2), ("hops", 1), ("finest", 1), ("size", 0), ("octaves", 3)),
     )
+
+    @property
+    def handicap(self) -> float:
+        """With one take of each class, validation cannot tell its offset from drift."""
+        may_drift = not self.has_means and set(self.data.classes.values()) == {1}
+        return super().handicap - OFFSET_ALLOWANCE * may_drift
 
     def neighbours(self) -> list[Self]:
         """Finer bands, and what a budget may have taken for nothing."""

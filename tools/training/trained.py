@@ -24,7 +24,7 @@ COUNTED = 12  # recordings, for the spike rate
 
 @dataclass(frozen=True)
 class Trained:
-    """A graph with its models in memory. Each cost is worked out when it is first asked for."""
+    """A graph with its models in memory. Each cost is worked out when it is asked for."""
 
     graph: Graph
     recordings: Sequence[Recording] = field(repr=False)
@@ -44,11 +44,10 @@ class Trained:
     def score(self) -> float:
         return validation_score(self.validation)
 
-    @cached_property
-    def footprint(self) -> Footprint | None:
+    def footprint(self, core: str | None = None) -> Footprint | None:
         """None for a graph that cannot become C."""
         try:
-            return footprint(make_plan(self.graph))
+            return footprint(make_plan(self.graph), core)
         except InputError:
             return None
 

@@ -396,3 +396,13 @@ def test_a_spectrum_of_clips_does_not_learn_the_filters_start(design, tmp_path):
     answers = runtime.load(tmp_path / "out").process(current(1000, 240_000))["answer"]
     assert answers.unknown.mean() < 0.15
     assert np.median(answers.values) == pytest.approx(1000, rel=0.05)
+
+
+def test_one_take_of_each_class_is_not_told_by_its_offset(design, scores, tmp_path):
+    rng, time = np.random.default_rng(0), np.arange(6000) / 200
+    for part, offsets in (("train", (0.5, 0.56)), ("test", (0.56, 0.5))):
+        for label, size, offset in zip(("still", "hum"), (0, 0.007), offsets, strict=True):
+            samples = offset + size * np.sin(80 * time) + rng.normal(0, 0.01, len(time))
+            write(tmp_path / part, label, 0, samples, 200)
+    assert design().status == 0
+    assert scores()["window_accuracy"] > 0.9

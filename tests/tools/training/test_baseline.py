@@ -87,7 +87,7 @@ def test_one_call_gives_the_model_its_score_its_cost_and_its_baseline():
     recordings = noises(1000, 1, 500)
     trained = train_and_score(graph, recordings)
     assert trained.facts["labels"] == ["a", "b", "c"] and 0.5 < trained.score < 0.9
-    assert trained.footprint.flash_bytes > 5000
+    assert trained.footprint().flash_bytes > 5000
     spikes = [
         len(make_engine(graph.only(["adm"])).process(next(each.open().blocks()))["adm"])
         for each in recordings[::2]

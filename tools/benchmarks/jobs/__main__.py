@@ -6,7 +6,6 @@ designed graphs are left in OUT.
 
 import argparse
 import json
-import math
 import os
 import subprocess
 import sys
@@ -20,6 +19,8 @@ import numpy as np
 from sklearn.metrics import f1_score
 
 import runtime
+from firmware_bridge.c_export.footprint import footprint
+from firmware_bridge.c_export.instructions import estimate
 from runtime.engine.outputs import concatenate
 from runtime.errors import no_notices
 from runtime.graph.plan import make_plan
@@ -30,7 +31,6 @@ from tools.benchmarks.jobs.word_stream import word_stream
 from tools.data.finding import find_recordings
 from tools.data.recordings import Recording
 from tools.design import journal
-from tools.design.limits import Limits
 from tools.profiling.machine import machine
 
 Row = dict[str, Any]
@@ -52,11 +52,13 @@ def design(split: Path, out: Path, *flags: str, reading: Sequence[str] = ()) -> 
     table = command("train", "--data", split / "train", "--out", out, *flags, *reading, *EXTRA)
     took = np.subtract(os.times(), began)
     print(table, file=sys.stderr)
+    plan = make_plan(load_graph(out))
     scoring = ("eval", out, "--data", split / "test", "--json", *reading)
     return {
         "seconds": took[4],
         "CPU seconds": took[2] + took[3],
-        "cost": Limits(math.inf, math.inf, core="m0plus").cost(make_plan(load_graph(out))),
+        "instructions": estimate(plan, "m0plus").per_sample,
+        "size": footprint(plan),
         "refusing": json.loads(command(*scoring)),
         "scores": json.loads(command(*scoring, "--set", "answer.refuse=0")),
     }
@@ -64,9 +66,9 @@ def design(split: Path, out: Path, *flags: str, reading: Sequence[str] = ()) -> 
 
 def costs(found: Row) -> Row:
     return {
-        "M0+ instructions": round(found["cost"].instructions),
-        "flash KB": round(found["cost"].flash_bytes / 1024),
-        "RAM KB": round(found["cost"].ram_bytes / 1024),
+        "M0+ instructions": round(found["instructions"]),
+        "flash KB": round(found["size"].flash_bytes / 1024),
+        "RAM KB": round(found["size"].ram_bytes / 1024),
         "design s": round(found["seconds"]),
         "CPU s": round(found["CPU seconds"]),
     }
