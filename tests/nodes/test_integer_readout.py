@@ -125,3 +125,25 @@ def test_what_integers_cannot_do_is_refused():
     arrays = {key: each for key, each in node.stored.arrays.items() if key != "reach"}
     with pytest.raises(ParameterError, match="no scales for integers"):
         Readout(model=replace(node.stored, arrays=arrays)).build(source)
+
+
+def test_a_network_refuses_decoys_that_no_plane_parts_from_its_classes():
+    """Each class is a line through the middle, where the decoys lie."""
+    rng, source = np.random.default_rng(0), Stream("frames", 4, 10, trigger="events")
+    source, kinds = replace(source, type="int16", scale=1e-3), np.arange(600) % 4
+
+    def events():
+        return np.eye(4)[kinds] * rng.choice([-1, 1], (600, 1)) * rng.uniform(2, 8, (600, 1))
+
+    def counts(x):
+        return np.rint(1000 * (x + rng.normal(0, 0.2, (600, 4)))).astype(np.int16)
+
+    spans, labels = np.arange(600), kinds.astype(str).astype(object)
+    examples = Examples(
+        source.real(counts(events())), spans / 10, spans, spans, ["a"] * 600, labels, {}
+    )
+    examples = replace(examples, are_whole=True, of_events=True, decoys=[source.real(counts(0))])
+    model = Model("readout", 4, *Network(size=16).fit_examples(source, examples))
+    node = Network(size=16, model=model)
+    assert np.mean(run(node, source, counts(0))[1] != 0) > 0.95
+    assert np.mean(run(node, source, counts(events()))[1] != 0) < 0.05
