@@ -133,7 +133,7 @@ def test_a_network_refuses_decoys_that_no_plane_parts_from_its_classes():
     source, kinds = replace(source, type="int16", scale=1e-3), np.arange(600) % 4
 
     def events():
-        return np.eye(4)[kinds] * rng.choice([-1, 1], (600, 1)) * rng.uniform(2, 8, (600, 1))
+        return np.eye(4)[kinds] * rng.choice([-1, 1], (600, 1)) * rng.uniform(1.2, 8, (600, 1))
 
     def counts(x):
         return np.rint(1000 * (x + rng.normal(0, 0.2, (600, 4)))).astype(np.int16)
