@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware_bridge.c_export.operations import kind_of
-from firmware_bridge.c_export.translation import Translation
+from firmware_bridge.c_export.translation import Translation, translation_of
 from firmware_bridge.cores import CORES, USUAL_CORE, check_core
 from firmware_bridge.translator.number_types import DOUBLE, LONG
 from firmware_bridge.translator.values import Scalar, Statement, parts_of, statements_in
@@ -45,7 +45,7 @@ class Footprint(NamedTuple):
 
 def footprint(plan: Plan, core: str | None = None) -> Footprint:
     """Raises InputError for a graph that cannot become C."""
-    code, core = Translation(plan), check_core(core)
+    code, core = translation_of(plan), check_core(core)
     channels, each_value = plan.graph.input.channels, np.dtype(plan.graph.input.type).itemsize
     texts = (text for name in plan.graph.outputs for text in (name, *plan.stream(name).labels))
     tables = sum(constant.array.size for constant in code.constants())

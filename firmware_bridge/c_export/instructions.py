@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from firmware_bridge.c_export.simulation import Simulation
-from firmware_bridge.c_export.translation import Translation
+from firmware_bridge.c_export.translation import translation_of
 from firmware_bridge.cores import CORES, as_given, check_core
 from firmware_bridge.typical_signal import demo_samples, has_demo, noise_for
 from runtime.graph.plan import Plan
@@ -50,7 +50,7 @@ def estimate(plan: Plan, core: str | None = None, samples: ArrayLike | None = No
     Raises InputError for a graph that cannot become C.
     """
     core = check_core(core)
-    prices, simulation = json.loads(PRICES.read_text())[core], Simulation(Translation(plan))
+    prices, simulation = json.loads(PRICES.read_text())[core], Simulation(translation_of(plan))
 
     def cost(rows: ArrayLike) -> dict[str, float]:
         by_node: dict[str, float] = defaultdict(float)

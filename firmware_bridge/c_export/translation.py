@@ -1,5 +1,6 @@
 """A whole plan in C's terms: where its data lies, and the functions that run a block."""
 
+import functools
 import re
 from dataclasses import replace
 from functools import cached_property
@@ -175,6 +176,12 @@ class Translation:
         text = " ".join([*self.source.definitions.values(), *resets, *more])
         used = set(re.findall(r"\w+", text))
         return [c for each in self.placed for c in each.constants if c.array.code in used]
+
+
+@functools.lru_cache(maxsize=1)
+def translation_of(plan: Plan) -> Translation:
+    """For the estimates of size and of speed, which are asked for together."""
+    return Translation(plan)
 
 
 def _with_short_list(plan: Plan) -> tuple[Plan, int]:

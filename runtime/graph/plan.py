@@ -69,7 +69,7 @@ class Step:
         return found
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Plan:
     graph: Graph
     steps: list[Step]

@@ -10,7 +10,6 @@ from firmware_bridge.c_export.footprint import Footprint
 from firmware_bridge.c_export.instructions import estimate
 from runtime.disk.folders import Files
 from runtime.errors import no_notices, notice
-from runtime.graph.plan import make_plan
 from runtime.quantities import counted
 from tools.api.eval_report import MEASURES, figure
 from tools.design.augmentation import anomalies
@@ -45,7 +44,7 @@ class Report:
 
     @cached_property
     def _speed(self) -> str:
-        return str(estimate(make_plan(self.trained.graph), self.core))
+        return str(estimate(self.trained.plan, self.core))
 
     @property
     def _on_clips(self) -> str:
@@ -132,7 +131,7 @@ def _decisions(trained: Trained) -> list[str]:
     real = [each for each in trained.recordings if each.labels.is_scored]
     every = -(-len(real) // findings.MOST_STRIPS)
     shown = [r for at, r in enumerate(real) if at % every == 0 or r.name.endswith(failed)]
-    if make_plan(graph).stream(readout).is_detector and graph.input.kind == "signal":
+    if trained.plan.stream(readout).is_detector and graph.input.kind == "signal":
         shown += anomalies(graph.input, shown)
     with no_notices():
         _, decisions = scored_decisions(graph, readout, Streamer(shown, SILENT))

@@ -13,7 +13,7 @@ from nodes._pool import WHOLE, draw_pool
 from runtime.examples import Examples, Indices
 from runtime.graph.plan import make_plan
 from runtime.graph.validation import Graph
-from tools.design.limits import Limits
+from tools.design.limits import Cost, Limits
 from tools.design.pruning import KEPT_A_STEP, Pruning
 from tools.design.survey import Survey
 from tools.design.training_sets import TrainingSet
@@ -31,7 +31,7 @@ OFFERED, STEPS_APART = 3, 5  # sizes: the largest that fits, then a quarter of i
 
 def pruned_graphs(
     recipe: Pool, settings: Mapping[str, object], on: TrainingSet, limits: Limits
-) -> Iterator[Graph]:
+) -> Iterator[tuple[Graph, Cost]]:
     """Trained ones, ever smaller. Where none fits the limits, only the smallest."""
     graph = recipe.graph().changed(settings)
     views = graph.nodes["answer"].inputs
@@ -74,7 +74,7 @@ def pruned_graphs(
         small = graph_of(*pruning.fit(sizes[at]))
         cost, is_last = limits.cost(make_plan(small)), at == len(sizes) - 1
         if limits.share(cost) <= 1 or (is_last and not offered):
-            yield small
+            yield small, cost
             offered, at = offered + 1, at + STEPS_APART
         else:  # no cost falls faster than the number of features
             steps = math.ceil(math.log(1 / limits.share(cost), KEPT_A_STEP))

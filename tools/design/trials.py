@@ -100,14 +100,14 @@ class Trials:
                 upstream = graph.upstream(graph.nodes["answer"].inputs)
                 model = replace(trained.learners()["answer"].stored, upstream=upstream)
                 trained = graph.changed({"answer.model": model})
-            return [self._measured(trained, on)]
+            return [self._measured(trained, on, self.limits.cost(make_plan(trained)))]
         except InputError as error:
             return [Outcome(Trial(str(error)))]
 
     def _pruned(self, recipe: Pool, on: TrainingSet) -> list[Outcome]:
         found = [
-            self._measured(graph, on, source_of(graph, "answer").width)
-            for graph in pruned_graphs(recipe, self.settings, on, self.limits)
+            self._measured(graph, on, cost, source_of(graph, "answer").width)
+            for graph, cost in pruned_graphs(recipe, self.settings, on, self.limits)
         ]
         # It was fitted on a matrix, so the engine must bear its score out.
         trial, graph, _ = found[0]
@@ -120,7 +120,7 @@ class Trials:
             raise InputError(f"its {key} is only {scores[own] or 0:.2f} in the engine")
         return found
 
-    def _measured(self, graph: Graph, on: TrainingSet, kept: int = 0) -> Outcome:
+    def _measured(self, graph: Graph, on: TrainingSet, cost: Cost, kept: int = 0) -> Outcome:
         trained = Trained(graph, on.recordings)
         validation = trained.facts["validation"]  # the model's own
         if self.sets.data.is_detector:  # its limit was set on normal data that it had not seen
@@ -131,4 +131,4 @@ class Trials:
                 )["unknown"]
         plan, spikes = make_plan(graph), trained.spikes_per_second
         delay = plan.steps[-1].delay + self.backend.delay(plan)
-        return Outcome(Trial("", validation, *self.limits.cost(plan), kept, spikes, delay), graph)
+        return Outcome(Trial("", validation, *cost, kept, spikes, delay), graph)

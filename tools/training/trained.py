@@ -9,7 +9,7 @@ from typing import Any
 from firmware_bridge.c_export.footprint import Footprint, footprint
 from runtime.engine.backends import HOST, Backend
 from runtime.errors import InputError, no_notices
-from runtime.graph.plan import make_plan
+from runtime.graph.plan import Plan, make_plan
 from runtime.graph.validation import INPUT, Graph
 from tools.data.recordings import Recording
 from tools.progress import SILENT, Progress
@@ -44,10 +44,14 @@ class Trained:
     def score(self) -> float:
         return validation_score(self.validation)
 
+    @cached_property
+    def plan(self) -> Plan:
+        return make_plan(self.graph)
+
     def footprint(self, core: str | None = None) -> Footprint | None:
         """None for a graph that cannot become C."""
         try:
-            return footprint(make_plan(self.graph), core)
+            return footprint(self.plan, core)
         except InputError:
             return None
 
