@@ -10,6 +10,7 @@ from runtime.errors import InputError
 from runtime.graph.plan import Plan
 
 CORES = {"m0plus": "Cortex-M0+", "m4f": "Cortex-M4F", "rv32": "32-bit RISC-V"}
+SLOW_CLOCK, FAST_CLOCK = 48e6, 133e6  # Hz, of usual boards
 USUAL_CORE = "m4f"
 CALL = 32  # samples in a call, as from a DMA buffer
 

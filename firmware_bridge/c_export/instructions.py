@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from firmware_bridge.c_export.simulation import Simulation
 from firmware_bridge.c_export.translation import translation_of
-from firmware_bridge.cores import CORES, as_given, check_core
+from firmware_bridge.cores import CORES, FAST_CLOCK, SLOW_CLOCK, as_given, check_core
 from firmware_bridge.typical_signal import demo_samples, has_demo, noise_for
 from runtime.graph.plan import Plan
 
@@ -31,7 +31,8 @@ class Estimate(NamedTuple):
 
     def __str__(self) -> str:
         slow, fast = (
-            _rounded(100 * self.per_sample * self.rate / hertz) for hertz in (48e6, 133e6)
+            _rounded(100 * self.per_sample * self.rate / hertz)
+            for hertz in (SLOW_CLOCK, FAST_CLOCK)
         )
         quiet = "" if self.in_quiet is None else f" ({_rounded(self.in_quiet)} in quiet)"
         return (

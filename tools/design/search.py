@@ -12,6 +12,7 @@ from pathlib import Path
 
 from scipy.special import bdtrc
 
+from firmware_bridge.cores import SLOW_CLOCK
 from runtime.engine.backends import HOST, Backend
 from runtime.errors import InputError, notice
 from runtime.quantities import counted
@@ -34,6 +35,7 @@ from tools.tuning.workers import STOPPED, parallel_scorer
 
 PERFECT = 0.996
 PRICE = 0.0008  # the score that twice the instructions must gain
+LAG_PRICE = 0.02  # and a graph with which a slow core cannot keep up
 WITHIN_REACH = 0.015  # what a neighbour may gain
 FAR_BEHIND = 0.15
 LUCK = 0.02  # the chance of it, over which the user is told
@@ -225,7 +227,12 @@ class _Search:
         price = PRICE / 8 if has_budget else PRICE
 
         def worth(each: Candidate) -> float:
-            return self._merit(each) - price * math.log2(1 + each.trial.instructions)
+            lags = each.trial.instructions * self._data.input.rate > SLOW_CLOCK
+            return (
+                self._merit(each)
+                - price * math.log2(1 + each.trial.instructions)
+                - LAG_PRICE * lags
+            )
 
         return max(self.usable(), key=worth)
 

@@ -31,6 +31,7 @@ SIZES = (0.02, 0.6)  # RMS, against an event's peak to peak
 BACKGROUNDS = (0.003, 0.1)  # against the bursts
 MOST_CLIPS = 120  # that are searched for rest
 RESTING = 4  # reaches, for which a clip's rest is drawn out
+SHORT = 2  # reaches; a longer clip has windows of rest among its examples
 REST_GAINS = (0.3, 3)  # another room is quieter or louder
 
 
@@ -55,7 +56,7 @@ def _rest(recordings: Sequence[Recording], stated: GraphInput, reach: int) -> li
     own = [each for each in recordings if each.labels.is_whole and each.labels.is_scored]
     labels, clips = [], []
     for at in rng.permutation(len(own))[:count]:
-        if len(x := samples_of(beginning(own[at], stated, ticks), stated)):
+        if 0 < len(x := samples_of(beginning(own[at], stated, ticks), stated)) < SHORT * reach:
             labels.append((own[at].labels.classes or [""])[0])
             clips.append(x[unpadded(x)])
     if len(set(labels)) < 2:

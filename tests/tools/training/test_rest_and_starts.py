@@ -10,6 +10,8 @@ from runtime.engine.backends import backend_of
 from runtime.graph.plan import make_plan
 from runtime.graph.validation import load_graph
 from tests.graph_builders import recording, run_whole
+from tools.training.decoys import decoys_for
+from tools.training.input_survey import survey_input
 from tools.training.loops import with_loops
 from tools.training.trainer import train
 
@@ -67,6 +69,15 @@ def test_rest_gets_no_event_s_name(number_type):
     for name in ("knock", "key"):
         assert np.mean([answers(graph, clip(name, rng)).labels[0] == name for _ in range(20)]) > 0.8
     assert same_in_c(graph, np.append(rest, clip("key", rng)))
+
+
+def test_long_recordings_that_begin_with_a_bump_have_no_rest_to_refuse():
+    rng = np.random.default_rng(0)
+    graph = trained("int16", [recording(clip(n, rng, 500), n) for n in ["knock", "key"] * 10])
+    longer = [recording(clip(n, rng, 1500), n) for n in ["knock", "key"] * 10]
+    frames, survey = make_plan(graph).stream("bands"), survey_input(graph.input, longer)
+    assert "decoy_codes" in graph.nodes["answer"].node.stored.arrays
+    assert not decoys_for(survey.scaled(graph), "answer", frames, survey, longer)
 
 
 def test_a_class_of_rest_keeps_its_name():
