@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
-from sklearn.linear_model import LogisticRegression
 
 from nodes._fitting.linear import LinearFit, without_prior
 from runtime.examples import Indices
@@ -94,6 +93,8 @@ class Pruning:
 
 
 def _logistic(x: Array, one_hot: NDArray[Any]) -> tuple[Array, Array]:
+    from sklearn.linear_model import LogisticRegression  # slow to import, and seldom needed
+
     if np.count_nonzero(one_hot.any(axis=0)) < 2:
         return np.zeros((x.shape[1], one_hot.shape[1])), np.zeros(one_hot.shape[1])
     fit = LogisticRegression(C=LOGISTIC_C, max_iter=60).fit(x, one_hot.argmax(axis=1))

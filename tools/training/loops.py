@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.signal import correlate
+from scipy import fft
 
 from runtime.graph.input import GraphInput
 from runtime.graph.untrained import provisional_plan
@@ -69,7 +69,10 @@ def _best_period(x: Samples) -> tuple[int, float]:
         return len(x), 0
     third, centred = len(x) // 3, x - x.mean(axis=0, dtype=float)
     start = centred[:third] - centred[:third].mean(axis=0)
-    shares = correlate(centred[third:], start, "valid")[:, 0] / (third * x.var(axis=0).sum() or 1)
+    size = fft.next_fast_len(len(x), real=True)
+    products = fft.rfft(centred, size, axis=0) * fft.rfft(start, size, axis=0).conj()
+    sums = fft.irfft(products.sum(axis=1), size)[third : len(x) - third + 1]
+    shares = sums / (third * x.var(axis=0).sum() or 1)
     return third + int(shares.argmax()), min(float(shares.max()), 1)
 
 

@@ -11,9 +11,15 @@ import soundfile
 import runtime
 from runtime.parallel import one_core
 from tests.conftest import ROOT
-from tests.graph_builders import write_tones
+from tests.graph_builders import recording, write_tones
 from tools.design import journal, trials
+from tools.design.limits import Limits
 from tools.design.pruning import Pruning
+from tools.design.search import Candidate, Request, _Search
+from tools.design.survey import survey
+from tools.design.training_sets import TrainingSets
+from tools.design.window_recipes import Levels
+from tools.progress import SILENT
 
 TONES = {"low": 60, "high": 400}
 
@@ -406,3 +412,19 @@ def test_one_take_of_each_class_is_not_told_by_its_offset(design, scores, tmp_pa
             write(tmp_path / part, label, 0, samples, 200)
     assert design().status == 0
     assert scores()["window_accuracy"] > 0.9
+
+
+@pytest.mark.parametrize(("rate", "chosen"), [(100, "dear"), (2000, "cheap")])
+def test_a_graph_that_the_core_cannot_keep_up_with_must_score_far_better(rate, chosen):
+    noise = np.random.default_rng(0).normal(size=(4, 1000)).astype(np.float32)
+    data, *_ = survey(
+        [recording(x, "ab"[n % 2], rate) for n, x in enumerate(noise)], "auto", SILENT
+    )
+    request = Request(1, Limits(1e6, 1e6))
+    found = _Search(
+        data, request, trials.Trials(TrainingSets(data, []), request.limits, {}), SILENT
+    )
+    for name, accuracy, instructions in (("cheap", 0.98, 300), ("dear", 0.99, 30_000)):
+        trial = trials.Trial("", {"accuracy": accuracy}, instructions=instructions)
+        found._done[name] = [Candidate(Levels(data, False, 128, (128,)), trials.Outcome(trial))]
+    assert found.choice() is found._done[chosen][0]
