@@ -39,7 +39,7 @@ class LinearFit:
         return np.asarray(np.maximum(drives + self.hidden["hidden_bias"], 0))
 
 
-def without_prior(weights: Array, bias: Array, one_hot: Array) -> tuple[Array, Array]:
+def without_prior(weights: Array, bias: Array, one_hot: NDArray[np.generic]) -> tuple[Array, Array]:
     """Those of a scikit-learn classifier, for every class. The readout adds its own prior."""
     seen = np.flatnonzero(one_hot.any(axis=0))
     places = np.eye(one_hot.shape[1])[seen]

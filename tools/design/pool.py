@@ -59,10 +59,8 @@ def pruned_graphs(
             small = small.changed({f"{name}.keep": places, f"{name}.model": nodes[name].model})
         readout: Any = small.nodes["answer"].node
         values, *decoys = (x.take(columns, axis=1) for x in (examples.values, *examples.decoys))
-        source, own = (
-            trainer.source_of(small, "answer"),
-            replace(examples, values=values, decoys=decoys),
-        )
+        own = replace(examples, values=values, decoys=decoys)
+        source = trainer.source_of(small, "answer")
         fitted = fit_readout(readout, source, own, lambda _: fit)
         fitted = trainer.remembering(fitted, source, on.survey, on.recordings)
         return trainer.with_model(small, "answer", fitted)
@@ -89,9 +87,8 @@ def _matrix(pool: Graph, data: Survey, on: TrainingSet) -> Examples:
     apart = max(min(math.ceil(rows / MOST_FITTED), int(np.quantile(data.spans, 0.01) / hop)), 1)
     nodes: dict[str, Any] = {name: pool.nodes[name].node for name in pool.nodes["answer"].inputs}
     sparse = pool.changed({f"{name}.hop": apart * node.hop for name, node in nodes.items()})
-    examples = trainer.examples_for(
-        on.survey.holding(sparse), "answer", Streamer(on.recordings, SILENT)
-    )
+    streamer = Streamer(on.recordings, SILENT)
+    examples = trainer.examples_for(on.survey.holding(sparse), "answer", streamer)
     if data.classes:
         trainer.check_classes("answer", stream, examples)
     decoys = decoys_for(on.survey.holding(pool), "answer", stream, on.survey, on.recordings)

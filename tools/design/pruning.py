@@ -5,7 +5,6 @@ Each fold is pruned by itself, since features that were chosen on all the rows w
 
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -92,7 +91,7 @@ class Pruning:
         return columns, LinearFit(centre, weights, bias, self._shrinkage, None, held_out)
 
 
-def _logistic(x: Array, one_hot: NDArray[Any]) -> tuple[Array, Array]:
+def _logistic(x: Array, one_hot: NDArray[np.bool_]) -> tuple[Array, Array]:
     from sklearn.linear_model import LogisticRegression  # slow to import, and seldom needed
 
     if np.count_nonzero(one_hot.any(axis=0)) < 2:

@@ -227,12 +227,9 @@ class _Search:
         price = PRICE / 8 if has_budget else PRICE
 
         def worth(each: Candidate) -> float:
-            lags = each.trial.instructions * self._data.input.rate > SLOW_CLOCK
-            return (
-                self._merit(each)
-                - price * math.log2(1 + each.trial.instructions)
-                - LAG_PRICE * lags
-            )
+            work = each.trial.instructions
+            lags = work * self._data.input.rate > SLOW_CLOCK
+            return self._merit(each) - price * math.log2(1 + work) - LAG_PRICE * lags
 
         return max(self.usable(), key=worth)
 
