@@ -129,6 +129,6 @@ class Trials:
                 validation["altered_caught"] = evaluate(
                     graph, "answer", altered, backend=self.backend
                 )["unknown"]
-        plan, spikes = make_plan(graph), trained.spikes_per_second
+        plan, spikes = trained.plan, trained.spikes_per_second
         delay = plan.steps[-1].delay + self.backend.delay(plan)
         return Outcome(Trial("", validation, *cost, kept, spikes, delay), graph)

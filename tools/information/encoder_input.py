@@ -16,7 +16,7 @@ from runtime.quantities import counted
 from runtime.streams import Floats
 from tools.data.recordings import Recording
 from tools.progress import SILENT
-from tools.training.features import Streamer
+from tools.training.features import Streamer, side_by_side
 
 FEWEST_SAMPLES = 200
 MOST_VALUES = 1_000_000  # over all channels
@@ -43,7 +43,7 @@ class EncoderInput:
 
         def unbroken(outputs: dict[str, Any]) -> list[Floats]:
             gaps = np.flatnonzero(np.diff(outputs[inputs[0]].ticks) > 1) + 1
-            return np.split(np.hstack([outputs[each].values for each in inputs]), gaps)
+            return np.split(side_by_side(outputs, inputs), gaps)
 
         runs = Streamer(recordings, SILENT).run(name, upstream, unbroken)
         pieces = [piece for run in runs for piece in run if len(piece)]

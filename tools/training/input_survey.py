@@ -13,7 +13,7 @@ from runtime.graph.input import GraphInput, Range
 from runtime.graph.validation import Graph
 from runtime.graph.watch import LONGEST_BLOCK, watched_ticks
 from runtime.io.feed import at_graph_rate, in_chunks
-from runtime.io.source import Gap, ticks_in
+from runtime.io.source import Gap, samples_in, ticks_in
 from runtime.kernel_math import HUGE
 from runtime.node import Fitted
 from runtime.parameters import Array
@@ -169,8 +169,7 @@ def _longest_pauses(stated: GraphInput, recording: Recording) -> NDArray[np.intp
 
 
 def _chunks(blocks: Iterable[Floats | Gap]) -> Iterator[Floats]:
-    chunks = in_chunks(blocks, LONGEST_BLOCK)
-    return (rows for rows in chunks if not isinstance(rows, Gap) and len(rows))
+    return samples_in(in_chunks(blocks, LONGEST_BLOCK))
 
 
 def _dividing(counts: list[float], rows: Floats) -> list[float]:

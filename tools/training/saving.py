@@ -18,7 +18,7 @@ from runtime.disk.folders import check_folder, replace_folder
 from runtime.disk.manifest import Manifest
 from runtime.graph.file import parse_graph, read_graph, tidy_yaml
 from runtime.graph.validation import Graph
-from runtime.io.opening import split_scheme
+from runtime.io.opening import input_address
 from runtime.io.overwriting import files_read
 from runtime.models import Model
 from runtime.node import Learner
@@ -117,8 +117,8 @@ def _update_input(graph: Graph, fields: Any, before: Mapping[str, object]) -> No
         if value != before.get(key):
             fields[key] = _plain(value)
     source = graph.input.source
-    if source and source != "-" and not split_scheme(source, graph.file.folder):
-        fields["source"] = str(graph.file.folder / source)
+    if source and (address := input_address(graph)) != source:
+        fields["source"] = address
 
 
 def _needs_file(value: object) -> bool:

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from nodes._readout.normal import SETTLING
 from runtime.graph.validation import Graph
 from runtime.io.array_source import ArraySource
 from runtime.streams import Floats, Stream
@@ -16,7 +17,6 @@ from tools.training.features import frames_from
 from tools.training.samples import beginning, samples_of
 
 STARTS, MOST_RECORDINGS, MOST_VALUES = 48, 8, 1 << 22
-SETTLING = 4  # windows
 
 
 def starts_for(

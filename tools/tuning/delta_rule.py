@@ -11,7 +11,7 @@ from runtime.graph.validation import Graph
 from runtime.parameters import Array
 from tools.data.recordings import Recording
 from tools.progress import SILENT
-from tools.training.features import Streamer
+from tools.training.features import Streamer, side_by_side
 
 MOST_EXAMPLES = 150
 MOST_VALUES = 20_000  # in one example
@@ -25,7 +25,7 @@ def _examples(graph: Graph, name: str, recordings: Sequence[Recording]) -> Array
     signals = Streamer(chosen, SILENT).run(
         name,
         graph.only(inputs),
-        lambda outputs: np.hstack([outputs[each].values for each in inputs]),
+        lambda outputs: side_by_side(outputs, inputs),
     )
     cuts = []
     for recording, signal in zip(chosen, signals, strict=True):
